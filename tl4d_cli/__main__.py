@@ -1,0 +1,3 @@
+from tl4d_cli.commands.main import main
+
+main()

@@ -1,0 +1,26 @@
+"""Type aliases and small array helpers that every layer shares."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+def percentile(values: ArrayLike, rank: float) -> float:
+    """A percentile of the finite values, or NaN if there are none."""
+    values = np.asarray(values, float)
+    finite = values[np.isfinite(values)]
+    return float(np.percentile(finite, rank)) if finite.size else np.nan
+
+
+def median(values: ArrayLike) -> float:
+    return percentile(values, 50)
+
+
+def ratio(numerator: Array | float, denominator: Array | float, default: float = 0.0) -> Array:
+    """The quotient, with `default` where the denominator is zero."""
+    shape = np.broadcast_shapes(np.shape(numerator), np.shape(denominator))
+    quotient = np.full(shape, default, np.result_type(numerator, denominator, np.float32))
+    return np.divide(numerator, denominator, out=quotient, where=denominator != 0)

@@ -1,0 +1,64 @@
+"""--config: a TOML file of defaults for any option."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from tl4d_cli.commands.main import COMMANDS, load_command
+from tl4d_cli.commands.options import FileName
+from tl4d_cli.errors import Tl4dError
+
+
+def apply_config(ctx: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
+    """Top-level keys serve every command that has the option; a [command] table serves that one."""
+    if name is None or ctx.resilient_parsing:
+        return name
+    from tl4d_cli.io.settings import check_keys, read_toml
+
+    options = {command: _options(load_command(command)) for command in COMMANDS}
+    try:
+        settings = read_toml(name)
+        tables = {key.replace("_", "-"): value for key, value in settings.items() if isinstance(value, dict)}
+        shared = {key: value for key, value in settings.items() if not isinstance(value, dict)}
+        check_keys(name, "", tables, COMMANDS)
+        check_keys(name, "", shared, {key for known in options.values() for key in known})
+        for command in tables.keys() & COMMANDS.keys():
+            check_keys(name, command, tables[command], options[command])
+    except Tl4dError as error:
+        raise click.UsageError(str(error)) from None
+    ctx.default_map = {}
+    known = options[str(ctx.command.name)]
+    for key, value in [*shared.items(), *tables.get(str(ctx.command.name), {}).items()]:
+        if option := known.get(key.replace("-", "_")):
+            try:
+                ctx.default_map[str(option.name)] = _default(ctx, option, key, value, Path(name).parent)
+            except (click.BadParameter, TypeError, AttributeError) as error:
+                cause = error.message if isinstance(error, click.BadParameter) else f"{value!r} does not fit."
+                raise click.UsageError(f"{name}: {key}: {cause}") from None
+    return name
+
+
+def _options(command: click.Command) -> dict[str, click.Option]:
+    return {
+        flag[2:].replace("-", "_"): option
+        for option in command.params
+        if isinstance(option, click.Option) and option.name != "config"
+        for flag in option.opts + option.secondary_opts
+        if flag.startswith("--")
+    }
+
+
+def _default(ctx: click.Context, option: click.Option, key: str, value: Any, folder: Path) -> Any:
+    values = value if option.multiple and isinstance(value, list) else [value]
+    if not option.is_flag:  # as text, so that true is no number and 2.5 no whole one
+        values = [",".join(map(str, item)) if isinstance(item, list) else str(item) for item in values]
+    values = [option.type.convert(item, option, ctx) for item in values]
+    if isinstance(option.type, FileName):
+        values = [
+            str(folder / Path(item).expanduser()) if isinstance(item, str) and item != "-" else item
+            for item in values
+        ]
+    if "--" + key.replace("_", "-") in option.secondary_opts:
+        return not values[0]
+    return values if option.multiple else values[0]

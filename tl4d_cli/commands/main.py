@@ -1,0 +1,54 @@
+"""The `tl4d` command. Subcommands are imported only when they are called, so help is instant."""
+
+import importlib
+import os
+
+import click
+
+from tl4d_cli import __version__
+
+COMMANDS = {
+    "calibrate": "Match the monitor to the baseline, keeping the reservoir's change.",
+    "clm-shift": "Map the pull-down beneath the reservoir, with its error.",
+    "amp-diff": "Map the amplitude change of the top reflection, and repeatability.",
+    "plot": "Draw what a file holds.",
+}
+
+
+def load_command(name: str) -> click.Command:
+    module = importlib.import_module(f"tl4d_cli.commands.{name.replace('-', '_')}")
+    command: click.Command = module.command
+    return command
+
+
+class LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return load_command(cmd_name) if cmd_name in COMMANDS else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+@click.group(
+    cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(__version__, prog_name="tl4d")
+def tl4d() -> None:
+    """Time-lapse seismic monitoring of stored CO2.
+
+    Commands write NetCDF to -o FILE or down a pipe, where "-" reads it:
+
+    \b
+      tl4d calibrate 1994.sgy 2001.sgy --top 850 --bottom 1100 | tl4d clm-shift - -o shifts.nc
+      tl4d plot shifts.nc -o shifts.png
+    """
+
+
+def main() -> None:
+    # The engine's threads fill the cores. BLAS threads would only fight them, and change rounding.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tl4d(prog_name="tl4d")

@@ -1,0 +1,204 @@
+"""Option types, and the options that several commands share."""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.shell_completion import CompletionItem
+
+from tl4d_cli.errors import UsageError
+
+if TYPE_CHECKING:
+    from tl4d_cli.io.pair import Pair
+    from tl4d_cli.io.segy_geometry import SegyOptions
+
+Decorator = Callable[[Any], Any]
+
+
+class FileName(click.ParamType):
+    """A path or "-". Readers and writers check it, so that their messages are the same from Python."""
+
+    name = "file"
+
+    def __init__(self, written: bool = False) -> None:
+        self.written = written
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return str(value)
+
+    def shell_complete(
+        self, ctx: click.Context, param: click.Parameter, incomplete: str
+    ) -> list[CompletionItem]:
+        return [CompletionItem(incomplete, type="file")]
+
+
+class NumberOrFile(FileName):
+    name = "number|file"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            float(value)
+        except ValueError:
+            return str(value)
+        return Number().convert(value, param, ctx)
+
+
+class Number(click.FloatRange):
+    """A finite number, optionally within a range."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+    def _describe_range(self) -> str:
+        return "" if self.min is None and self.max is None else super()._describe_range()
+
+
+POSITIVE = Number(min=0, min_open=True)
+HEADER_BYTE = click.IntRange(1, 237)
+SAMPLE_FORMATS = ("ibm", "ieee", "ieee64", "int8", "int16", "int24", "int32", "uint8", "uint16", "uint32")
+SEGY_OPTIONS: dict[str, dict[str, Any]] = {
+    "iline-byte": {
+        "type": HEADER_BYTE,
+        "metavar": "BYTE",
+        "help": "Trace header byte of the inline number [189].",
+    },
+    "xline-byte": {
+        "type": HEADER_BYTE,
+        "metavar": "BYTE",
+        "help": "Trace header byte of the crossline number [193].",
+    },
+    "x-byte": {
+        "type": click.IntRange(1, 233),
+        "metavar": "BYTE",
+        "help": "Trace header byte of X [181, else 73].",
+    },
+    "y-byte": {"type": HEADER_BYTE, "metavar": "BYTE", "help": "Trace header byte of Y [the word after X]."},
+    "sample-interval": {
+        "type": Number(1e-9, 1e4),
+        "metavar": "MS",
+        "help": "Sample interval, if the headers are wrong.",
+    },
+    "sample-format": {
+        "type": click.Choice(SAMPLE_FORMATS),
+        "metavar": "NAME",
+        "help": "Sample format, if the header is wrong: ibm, ieee, int16, int32 and so on.",
+    },
+    "as-line": {
+        "is_flag": True,
+        "default": None,
+        "help": "Read as a 2D line, whatever the line numbers say.",
+    },
+}
+
+
+def combine(*decorators: Decorator) -> Decorator:
+    return lambda function: reduce(lambda inner, decorate: decorate(inner), reversed(decorators), function)
+
+
+output = click.option(
+    "-o",
+    "--output",
+    type=FileName(written=True),
+    default="-",
+    show_default="stdout",
+    help="NetCDF file to write.",
+)
+machine = combine(
+    click.option(
+        "--threads", type=click.IntRange(1, 1024), metavar="N", help="Threads to use [all usable cores]."
+    ),
+    click.option(
+        "--memory",
+        type=POSITIVE,
+        metavar="MIB",
+        help="Memory to aim for, which sets the block size [350 + 50 a thread].",
+    ),
+)
+segy = combine(*(click.option(f"--{name}", **settings) for name, settings in SEGY_OPTIONS.items()))
+pair = combine(
+    click.argument("surveys", nargs=-1, required=True, type=FileName(), metavar="PAIR | BASELINE MONITOR"),
+    click.option(
+        "--top", type=NumberOrFile(), metavar="MS|FILE", help="Top of the reservoir: a time or a horizon."
+    ),
+    click.option("--bottom", type=NumberOrFile(), metavar="MS|FILE", help="Bottom of the reservoir."),
+)
+pair_reading = combine(
+    click.option(
+        "--match",
+        type=click.Choice(["auto", "numbers", "positions"]),
+        default="auto",
+        help="How two surveys' traces are paired. For one survey alone, put baseline- or monitor- before "
+        "any of the next seven options: --monitor-iline-byte 9.",
+    ),
+    segy,
+    *(
+        click.option(f"--{survey}-{name}", **settings, hidden=True)
+        for survey in ("baseline", "monitor")
+        for name, settings in SEGY_OPTIONS.items()
+    ),
+)
+smooth = click.option(
+    "--smooth",
+    type=click.IntRange(0, 50),
+    metavar="BINS",
+    help="Lateral smoothing radius; 0 is trace by trace [2, or 8 on a 2D line].",
+)
+max_shift = click.option(
+    "--max-shift",
+    "max_shift_ms",
+    type=POSITIVE,
+    default=50.0,
+    metavar="MS",
+    help="Largest shift to search for.",
+)
+window = click.option(
+    "--window", "window_ms", type=POSITIVE, default=200.0, metavar="MS", help="Length of a measuring window."
+)
+gap = click.option(
+    "--gap",
+    "gap_ms",
+    type=Number(min=0),
+    metavar="MS",
+    help="Gap between a horizon and its window [one dominant period].",
+)
+
+
+def take_segy_options(arguments: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Remove one set of SEG-Y options from a command's arguments, and return those that were given."""
+    values = {key: arguments.pop(prefix + key) for key in (name.replace("-", "_") for name in SEGY_OPTIONS)}
+    return {key: value for key, value in values.items() if value}
+
+
+def take_one_survey(arguments: dict[str, Any]) -> "SegyOptions":
+    from tl4d_cli.io.segy_geometry import SegyOptions
+
+    return SegyOptions(**take_segy_options(arguments))
+
+
+def take_survey_options(arguments: dict[str, Any]) -> tuple["SegyOptions", "SegyOptions"]:
+    from tl4d_cli.io.segy_geometry import SegyOptions
+
+    shared = take_segy_options(arguments)
+    baseline, monitor = (
+        SegyOptions(**shared | take_segy_options(arguments, prefix)) for prefix in ("baseline_", "monitor_")
+    )
+    return baseline, monitor
+
+
+def take_pair(arguments: dict[str, Any]) -> "Pair":
+    """Remove the options of `pair` and `pair_reading` from a command's arguments, and open the pair."""
+    from tl4d_cli.io.pair import open_pair
+
+    surveys = arguments.pop("surveys")
+    if len(surveys) > 2:
+        raise UsageError(f"Give one pair file or two surveys, not {len(surveys)} files.")
+    baseline_options, monitor_options = take_survey_options(arguments)
+    named = {key: arguments.pop(key) for key in ("top", "bottom", "match")}
+    return open_pair(*surveys, baseline_options=baseline_options, monitor_options=monitor_options, **named)

@@ -1,0 +1,138 @@
+"""A pair: baseline and monitor on one grid, with the reservoir's horizons."""
+
+import logging
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from tl4d_cli.arrays import Array
+from tl4d_cli.errors import Tl4dError, UsageError
+from tl4d_cli.grid import Cube, Grid
+from tl4d_cli.io.files import Source, open_input
+from tl4d_cli.io.horizons import HorizonSource, horizon_on_grid
+from tl4d_cli.io.netcdf import NetcdfFile, Provenance
+from tl4d_cli.io.regrid import on_common_grid
+from tl4d_cli.io.results import Quantity
+from tl4d_cli.io.segy_geometry import SegyOptions
+from tl4d_cli.io.surveys import open_survey
+
+log = logging.getLogger(__name__)
+
+PAIR_QUANTITIES = {
+    "baseline": Quantity("1", "baseline amplitude", signed=True),
+    "monitor": Quantity("1", "monitor amplitude", signed=True),
+    "time_shift": Quantity("ms", "delay of the recorded monitor", signed=True),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """The monitor as recorded is `monitor` delayed by `time_shift`. Horizons are maps in ms."""
+
+    name: str
+    grid: Grid
+    baseline: Cube
+    monitor: Cube
+    provenance: Provenance
+    time_shift: Cube | None = None
+    top: Array | None = None
+    bottom: Array | None = None
+    aligned: bool = False
+    same_wavelet: bool = False  # the phase is known to match, so no command need estimate it again
+    summary: dict[str, Any] = field(default_factory=dict)
+
+    def horizons(self) -> tuple[Array, Array]:
+        if self.top is None or self.bottom is None:
+            raise UsageError(
+                "The reservoir is not given: add --top and --bottom (a time in ms, or a horizon file)."
+            )
+        return self.top, self.bottom
+
+
+def open_pair(
+    first: Source,
+    second: Source | None = None,
+    *,
+    top: HorizonSource | None = None,
+    bottom: HorizonSource | None = None,
+    baseline_options: SegyOptions | None = None,
+    monitor_options: SegyOptions | None = None,
+    match: str = "auto",
+) -> Pair:
+    """Open a pair file, or a baseline and a monitor survey. Given horizons replace a pair file's own.
+
+    `match` pairs the traces of two surveys by "numbers" or by "positions"; "auto" takes numbers
+    unless the positions contradict them.
+    """
+    if second is None:
+        pair = _from_pair_file(first)
+    else:
+        baseline, monitor = open_survey(first, baseline_options), open_survey(second, monitor_options)
+        name = f"{baseline.name} and {monitor.name}"
+        positioned = baseline.cube.grid.x is not None and monitor.cube.grid.x is not None
+        if match == "auto" and positioned and not (baseline.numbered and monitor.numbered):
+            match = "positions"
+        before, after, method = on_common_grid(baseline.cube, monitor.cube, name, match)
+        grid = before.grid if before.grid.x is not None else after.grid
+        summary = {"overlap": grid.describe(), "matched_by": method}
+        if before is not baseline.cube or after is not monitor.cube:
+            shares = [
+                100 * np.prod(grid.shape) / np.prod(item.cube.grid.shape) for item in (baseline, monitor)
+            ]
+            summary["overlap_of_baseline_bins_pct"] = shares[0]
+            log.info(
+                f"The surveys' grids differ. Matched by {method} and time, they overlap on {grid.describe()}, "
+                f"which is {shares[0]:.0f} % of the baseline's bins."
+            )
+        pair = Pair(name, grid, before, after, baseline.provenance + monitor.provenance, summary=summary)
+    return _with_horizons(pair, top, bottom)
+
+
+def _from_pair_file(source: Source) -> Pair:
+    file = open_input(source)
+    if not file.is_netcdf:
+        raise UsageError(
+            f"{file.name} is not a pair file: give a baseline and a monitor survey, or one NetCDF pair."
+        )
+    dataset = NetcdfFile(file)
+    dataset.require("baseline", "monitor", made_by="calibrate or synth, or two surveys")
+    top, bottom = (dataset.read_map(name) if name in dataset else None for name in ("top", "bottom"))
+    return Pair(
+        file.name,
+        dataset.grid,
+        dataset.cube("baseline", seismic=True),
+        dataset.cube("monitor", seismic=True),
+        dataset.provenance,
+        dataset.cube("time_shift") if "time_shift" in dataset else None,
+        top,
+        bottom,
+        aligned=dataset.attributes.get("aligned") == 1,
+        same_wavelet=dataset.attributes.get("same_wavelet") == 1,
+    )
+
+
+def _with_horizons(pair: Pair, top: HorizonSource | None, bottom: HorizonSource | None) -> Pair:
+    for key, source in (("top", top), ("bottom", bottom)):
+        if source is not None:
+            times, origin = horizon_on_grid(source, pair.grid)
+            changes: dict[str, Any] = {key: times}
+            pair = replace(pair, provenance=pair.provenance + origin, **changes)
+    if pair.top is None and pair.bottom is None:
+        return pair
+    upper, lower = pair.horizons()
+    known = np.isfinite(upper + lower)
+    if not known.any():
+        raise Tl4dError("The top and bottom horizons share no bin of the survey.")
+    crossed = upper > lower
+    if crossed.any():
+        row, column = np.argwhere(crossed)[0]
+        where = (
+            f"The top is below the bottom in {crossed.sum():,} of {known.sum():,} bins, first at "
+            f"{pair.grid.name_bin(row, column)} ({upper[row, column]:g} and {lower[row, column]:g})."
+        )
+        if crossed.sum() > 0.05 * known.sum():
+            raise Tl4dError(f"{where} Check --top and --bottom.")
+        log.warning(f"{where} Those bins are left without horizons.")
+    upper, lower = (np.where(known & ~crossed, times, np.nan) for times in (upper, lower))
+    return replace(pair, top=upper, bottom=lower)

@@ -1,0 +1,74 @@
+"""Gridded surfaces in the IRAP and ZMAP formats, as lists of points."""
+
+import re
+import struct
+
+import numpy as np
+
+from tl4d_cli.arrays import Array
+from tl4d_cli.errors import Tl4dError
+from tl4d_cli.io.files import InputFile
+from tl4d_cli.io.tables import mask_nulls, read_text
+
+IRAP_BINARY_START = struct.pack(">ii", 32, -996)
+
+
+def read_surface(file: InputFile) -> tuple[str, Array, Array, Array] | None:
+    """The format's name and the nodes' x, y and z (NaN if undefined), or None if this is no grid."""
+    try:
+        if file.head(8) == IRAP_BINARY_START:
+            return "IRAP binary grid", *_irap_binary(file.path.read_bytes())
+        text = read_text(file)
+        if re.match(r"\s*-996\s", text):
+            words = np.array(text.split(), float)
+            return "IRAP text grid", *_irap_nodes(words[:12], words[19:])
+        if re.search(r"(?m)^@.*,\s*GRID\s*,", text[:20_000]):
+            return "ZMAP grid", *_zmap(text)
+    except (ValueError, IndexError, OverflowError, struct.error) as error:
+        raise Tl4dError(f"{file.name}: the grid is damaged or cut short ({error}).") from None
+    return None
+
+
+def _check_count(values: Array, columns: float, rows: float) -> None:
+    if min(columns, rows) < 1 or values.size != columns * rows:
+        raise ValueError(f"its header promises {columns:g} x {rows:g} nodes, and it has {values.size}")
+
+
+def _irap_binary(raw: bytes) -> tuple[Array, Array, Array]:
+    """Fortran records: three of header, then the values."""
+    header = struct.unpack_from(">2i6f", raw, 4) + struct.unpack_from(">i3f", raw, 44)
+    records, position = [], 100
+    while position < len(raw):
+        (size,) = struct.unpack_from(">I", raw, position)
+        records.append(raw[position + 4 : position + 4 + size])
+        position += size + 8
+    # The binary header gives the increments after the extents; the text header, before them.
+    ordered = np.array(header)[[0, 1, 6, 7, 2, 3, 4, 5, 8, 9, 10, 11]]
+    with np.errstate(invalid="ignore"):
+        return _irap_nodes(ordered, np.frombuffer(b"".join(records), ">f4").astype(float))
+
+
+def _irap_nodes(header: Array, values: Array) -> tuple[Array, Array, Array]:
+    """Nodes run along x first, and the grid is turned anticlockwise about a pivot."""
+    _, rows, x_step, y_step, x_first, _, y_first, _, columns, degrees, x_pivot, y_pivot = header
+    _check_count(values, columns, rows)
+    row, column = np.divmod(np.arange(values.size), int(columns))
+    pivot = x_pivot + 1j * y_pivot
+    nodes = x_first + column * x_step + 1j * (y_first + row * y_step)
+    nodes = pivot + (nodes - pivot) * np.exp(1j * np.radians(degrees))
+    return nodes.real, nodes.imag, mask_nulls(values)
+
+
+def _zmap(text: str) -> tuple[Array, Array, Array]:
+    """Nodes run down each column from the north, and columns run from the west."""
+    lines = [line for line in text.splitlines() if not line.lstrip().startswith(("!", "+"))]
+    start, end = [k for k, line in enumerate(lines) if line.startswith("@")][:2]
+    encoding, extent = ([field.strip() for field in line.split(",")] for line in lines[start + 1 : start + 3])
+    rows, columns, west, east, south, north = map(float, extent[:6])
+    values = np.array(" ".join(lines[end + 1 :]).split(), float)
+    _check_count(values, columns, rows)
+    values[values == float(encoding[1] or encoding[2] or "nan")] = np.nan
+    x, y = np.meshgrid(
+        np.linspace(west, east, int(columns)), np.linspace(north, south, int(rows)), indexing="ij"
+    )
+    return x.ravel(), y.ravel(), mask_nulls(values)

@@ -1,0 +1,75 @@
+"""The one way in which kernels are compiled and cached."""
+
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+log = logging.getLogger(__name__)
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered so that loops vectorise. NaN must keep its meaning, so "nnan" is left out.
+FAST_MATH = {"reassoc", "contract", "nsz"}
+
+# numba checks every signed index for wrap-around, which stops loops from vectorising.
+unsigned = cast(Callable[[int], int], numba.uint64)
+
+
+@cache
+def cache_folder() -> str | None:
+    """A private, writable folder named after the kernels' source, or None if there is none.
+
+    numba notices edits only to a kernel's own file, not to those that it calls. A new name does.
+    """
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    version = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    roots = [os.environ.get("NUMBA_CACHE_DIR", ""), os.path.join(home, "tl4d")]
+    with suppress(OSError):
+        roots.append(os.path.join(tempfile.gettempdir(), f"tl4d-kernels-{os.getuid()}"))
+    for root in map(Path, filter(os.path.isabs, roots)):
+        with suppress(OSError):
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if root.lstat().st_uid == os.getuid():  # the cache is code: never load another user's
+                (root / version).mkdir(exist_ok=True)
+                tempfile.TemporaryFile(dir=root / version).close()
+                return str(root / version)
+    return None
+
+
+def kernel(function: Function) -> Function:
+    """Compile a serial function that releases the GIL. The engine's threads supply the parallelism."""
+    folder, usual = cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or usual  # read when the function is decorated, and not again
+    try:
+        compile_ = numba.njit(nogil=True, fastmath=FAST_MATH, error_model="numpy", cache=folder is not None)
+        return cast(Function, compile_(function))
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+class _CompileNotice(event.Listener):
+    """Explains the pause of a first run."""
+
+    told = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.told and started.data["dispatcher"].py_func.__module__.startswith("tl4d_cli"):
+            self.told = True
+            later = "Later runs skip this." if cache_folder() else "Set NUMBA_CACHE_DIR to keep them."
+            log.info(f"Compiling kernels for this machine, which takes up to a minute. {later}")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

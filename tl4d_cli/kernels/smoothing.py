@@ -1,0 +1,140 @@
+"""Weighted smoothing: along a series with a penalty, and across bins without blurring edges."""
+
+import numpy as np
+
+from tl4d_cli.arrays import Array
+from tl4d_cli.kernels.compiler import kernel, unsigned
+
+EDGE_SIGMAS = 4.0  # neighbours that disagree by more than this lie across an edge
+NOISY_FACTOR = 8.0  # a bin loses weight once its variance is this many times that of those around it
+
+
+@kernel
+def solve_smooth(values: Array, weights: Array, links: Array, out: Array, variance: Array) -> None:
+    """Minimise sum(weights (out - values)^2) + sum(links (out[k + 1] - out[k])^2).
+
+    With weights and links as inverse variances, `variance` is that of the result. The system is
+    tridiagonal: one sweep gathers what earlier values say of each, and one sweep what later ones do.
+    """
+    weight = total = 0.0
+    for k in range(values.size):
+        weight += weights[k] + 1e-12
+        total += weights[k] * values[k]
+        variance[k], out[k] = weight, total
+        if k < values.size - 1:
+            passed = links[k] / (links[k] + weight)
+            weight, total = weight * passed, total * passed
+    weight = total = 0.0
+    for k in range(values.size - 1, -1, -1):
+        variance[k] = 1 / (variance[k] + weight)
+        out[k] = (out[k] + total) * variance[k]
+        if k > 0:
+            weight += weights[k]
+            passed = links[k - 1] / (links[k - 1] + weight)
+            weight, total = weight * passed, (total + weights[k] * values[k]) * passed
+
+
+def smooth_series(values: Array, weights: Array, link: float) -> Array:
+    """`solve_smooth` with one penalty throughout."""
+    out, variance = np.empty(values.size), np.empty(values.size)
+    solve_smooth(values.astype(float), weights.astype(float), np.full(values.size, link), out, variance)
+    return out
+
+
+@kernel
+def running_mean(values: Array, radius: int, out: Array) -> None:
+    """The mean over each value's neighbours within `radius`."""
+    for k in range(values.size):
+        first, last = max(k - radius, 0), min(k + radius + 1, values.size)
+        total = 0.0
+        for near in range(first, last):
+            total += values[unsigned(near)]
+        out[k] = total / (last - first)
+
+
+def disc_offsets(radii: tuple[int, int]) -> Array:
+    """One of each opposite pair of (row, column) steps inside a disc, clipped to `radii`."""
+    steps = np.mgrid[0 : radii[0] + 1, -radii[1] : radii[1] + 1].reshape(2, -1).T
+    inside = np.hypot(*steps.T) <= max(radii) + 0.45
+    return np.ascontiguousarray(steps[inside & ((steps[:, 0] > 0) | (steps[:, 1] > 0))])
+
+
+def smooth_keeping_edges(values: Array, variances: Array, radii: tuple[int, int]) -> tuple[Array, Array]:
+    """Smooth (row, column, layer) arrays across bins; return the result and its variance.
+
+    Neighbours enter in opposite pairs, so a slope is kept exactly, at a survey's rim too. A pair whose
+    mean disagrees with the centre by more than noise allows straddles an edge, and is left out.
+    """
+    values, variances = values.astype(np.float32), variances.astype(np.float32)
+    known = np.isfinite(variances + values)
+    logs = np.log(variances, where=known, out=np.zeros_like(variances))
+    typical = np.exp(box_sum(logs, radii) / np.maximum(box_sum(known.astype(np.float32), radii), 1))
+    return _smooth_in_pairs(values, variances, typical, disc_offsets(radii))
+
+
+@kernel
+def _smooth_in_pairs(values: Array, variances: Array, typical: Array, offsets: Array) -> tuple[Array, Array]:
+    """Bins count alike unless they are far noisier than is `typical` around the centre.
+
+    One bin's variance is itself uncertain, and is largest where the earth changed most. Weighting by
+    it in full would pull the result towards the bins where nothing happened.
+    """
+    height, width, layers = values.shape
+    smoothed, remaining = np.empty(values.shape, np.float32), np.empty(values.shape, np.float32)
+    weights = np.empty(layers, np.float32)
+    one, half, limit = np.float32(1), np.float32(0.5), np.float32(EDGE_SIGMAS**2)
+    tolerance = np.float32(NOISY_FACTOR)
+    for row, column in np.ndindex(height, width):
+        centre, spread, usual = values[row, column], variances[row, column], typical[row, column]
+        change, noise = smoothed[row, column], remaining[row, column]
+        for k in range(layers):
+            weights[k] = min(one, tolerance * usual[k] / spread[k])
+            change[k], noise[k] = 0, weights[k] * weights[k] * spread[k]
+        for pair in range(offsets.shape[0]):
+            down, across = offsets[pair, 0], offsets[pair, 1]
+            if not (down <= row < height - down and abs(across) <= column < width - abs(across)):
+                continue
+            row_a, column_a, row_b, column_b = row + down, column + across, row - down, column - across
+            for k in range(layers):
+                departure = half * (values[row_a, column_a, k] + values[row_b, column_b, k]) - centre[k]
+                variance = half * (variances[row_a, column_a, k] + variances[row_b, column_b, k])
+                closeness = one - departure * departure / (
+                    limit * (half * variance + max(spread[k], usual[k]))
+                )
+                if closeness > 0:  # false for NaN too
+                    weight = closeness * closeness * min(one, tolerance * usual[k] / variance) / half
+                    weights[k] += weight
+                    change[k] += weight * departure
+                    noise[k] += weight * weight * half * variance
+        for k in range(layers):
+            change[k] = centre[k] + change[k] / weights[k]
+            noise[k] /= weights[k] * weights[k]
+    return smoothed, remaining
+
+
+def smooth_map(
+    values: Array, variances: Array, radii: tuple[int, int], noise_correlation: float
+) -> tuple[Array, Array]:
+    """Smooth a map and return it with its error variance, given the noise's correlation between bins."""
+    offsets = disc_offsets(radii)
+    if not offsets.size:
+        return values, variances
+    spread = variances[..., None]
+    once, remaining = smooth_keeping_edges(values[..., None], spread, radii)
+    # Smoothing again moves the map about as far as the first smoothing moved it from the truth.
+    bias = smooth_keeping_edges(once, spread, radii)[0] - once
+    disc = np.concatenate([offsets, -offsets, [[0, 0]]])[:: len(offsets) // 200 + 1]
+    distances = np.hypot(*(disc[:, None] - disc).T)
+    shared = np.mean(noise_correlation ** distances[distances > 0])
+    return once[..., 0], (remaining + shared * np.maximum(spread - remaining, 0) + bias**2)[..., 0]
+
+
+def box_sum(values: Array, radii: tuple[int, int]) -> Array:
+    """The sum over a box of bins, added in an order that does not depend on the array's extent."""
+    for axis, radius in enumerate(radii):
+        source, values = np.moveaxis(values, axis, 0), values.copy()
+        total = np.moveaxis(values, axis, 0)
+        for step in range(1, radius + 1):
+            total[step:] += source[:-step]
+            total[:-step] += source[step:]
+    return values

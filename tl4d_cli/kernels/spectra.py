@@ -1,0 +1,154 @@
+"""What long windows of many traces say about two surveys' wavelets and noise.
+
+Arrays of traces are (run, trace, sample): a run is a few neighbouring traces. Frequencies are in
+cycles per sample.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from tl4d_cli.arrays import Array, median, ratio
+
+WINDOW_PERIODS = 8
+SMOOTHING_WINDOWS = 3.0  # the standard deviation of the weights that average windows over time
+
+
+def dominant_period(*surveys: Array) -> float:
+    """The period, in samples, at the centre of the surveys' spectral peak. NaN if there is no signal."""
+    count = max(surveys[0].shape[-1], 16)
+    frequencies = np.fft.rfftfreq(count)
+    power = np.zeros(frequencies.size)
+    for traces in surveys:
+        traces = np.nan_to_num(np.diff(traces.reshape(-1, traces.shape[-1]).astype(float)))
+        spectra = abs(np.fft.rfft(traces, count)[:, 1:] / np.sin(np.pi * frequencies[1:])) ** 2
+        spectra[:, :2] = 0  # an offset or a trend is not signal
+        power[1:] += ratio(spectra, spectra.sum(axis=1, keepdims=True)).sum(axis=0)
+    width = max(count // 64, 1)
+    weights = np.convolve(power, np.ones(width), "same") ** 2  # squared, so that broad noise counts little
+    return float(weights.sum() / (weights * frequencies).sum()) if power.any() else np.nan
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Half-overlapping Hann windows that cover a trace."""
+
+    length: int
+    hop: float
+    count: int
+
+    @classmethod
+    def covering(cls, samples: int, period: float) -> "Windows":
+        length = min(16 * max(round(WINDOW_PERIODS * period / 16), 2), samples)
+        count = 1 + int(np.ceil((samples - length) / (length / 2)))
+        return cls(length, (samples - length) / (count - 1) if count > 1 else 1.0, count)
+
+    @property
+    def frequencies(self) -> Array:
+        return np.fft.rfftfreq(self.length)
+
+    @property
+    def closeness(self) -> Array:
+        """Weights (knot, window) for averaging over time."""
+        index = np.arange(self.count)
+        return np.exp(-0.5 * ((index[:, None] - index) / SMOOTHING_WINDOWS) ** 2)
+
+    def cut(self, traces: Array) -> Array:
+        starts = np.round(self.hop * np.arange(self.count)).astype(int)
+        hann = np.hanning(self.length + 2)[1:-1].astype(np.float32)
+        return sliding_window_view(traces, self.length, axis=-1)[..., starts, :] * hann
+
+
+def shared_taper(baseline: Array, monitor: Array, period: float) -> Array:
+    """1 where both have data, falling smoothly to 0 at mutes, gaps and the ends of the trace."""
+    live = np.isfinite(baseline) & np.isfinite(monitor)
+    radius = max(round(period / 2), 1)
+    counts = np.pad(live, [(0, 0), (0, 0), (radius + 1, radius)]).cumsum(axis=-1, dtype=np.float32)
+    share = (counts[..., 2 * radius + 1 :] - counts[..., : -2 * radius - 1]) / (2 * radius + 1)
+    return np.maximum(2 * share - 1, 0) * live
+
+
+def window_spectra(baseline: Array, monitor: Array, windows: Windows, period: float) -> tuple[Array, Array]:
+    """Spectra (run, trace, window, frequency) of the samples that both surveys have."""
+    taper = shared_taper(baseline, monitor, period)
+    first, second = (
+        np.fft.rfft(windows.cut(np.where(taper > 0, traces * taper, 0))) for traces in (baseline, monitor)
+    )
+    return first, second
+
+
+def envelope_phase(baseline: Array, monitor: Array, windows: Windows, period: float) -> float:
+    """The monitor's phase rotation in radians, read where the envelope of the correlation peaks.
+
+    It needs no alignment, so it tells a reversed polarity from a shift of half a period.
+    """
+    first, second = window_spectra(baseline, monitor, windows, period)
+    energy = np.sqrt(_power(first).sum(-1) * _power(second).sum(-1))
+    analytic = np.fft.ifft(first.conj() * second, 2 * windows.length) * 2 * windows.length
+    peaks = ratio(np.take_along_axis(analytic, abs(analytic).argmax(-1)[..., None], -1)[..., 0], energy)
+    votes = peaks * abs(peaks) ** 3
+    return float(np.angle(votes.sum())) if abs(votes.sum()) > 0.3 * abs(votes).sum() else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class CrossSpectra:
+    """Robust sums (run, window, frequency) over the traces of aligned surveys."""
+
+    baseline: Array
+    monitor: Array
+    cross: Array  # baseline times the conjugate monitor: its phase is the correction for the monitor
+    baseline_lateral: Array  # between neighbouring traces, which share signal but less of their noise
+    monitor_lateral: Array
+    traces: Array  # (run, window): the effective number of traces
+    noise_correlation: float  # between neighbouring traces
+
+    @classmethod
+    def measure(cls, baseline: Array, monitor: Array, windows: Windows, period: float) -> "CrossSpectra":
+        first, second = window_spectra(baseline, monitor, windows, period)
+        energy, misfit = (_power(first) + _power(second)).sum(-1), _power(first - second).sum(-1)
+        typical = np.nan_to_num(median(misfit[energy > 0] / energy[energy > 0])) + 1e-4
+        # Every window counts alike, however bright, unless it repeats badly or is all but empty.
+        weights = ratio(2 * typical, misfit + typical * (energy + 1e-3 * energy.mean(-1, keepdims=True)))
+        weights = weights * windows.cut(np.isfinite(baseline + monitor)).mean(-1) * 2
+        scale = np.sqrt(weights).astype(np.float32)[..., None]
+        first, second = first * scale, second * scale
+
+        def lateral(spectra: Array) -> Array:
+            return (spectra[:, 1:] * spectra[:, :-1].conj()).sum(1)
+
+        noise = first - second
+        correlation = ratio(lateral(noise).real.sum(), _power(noise[:, 1:]).sum())
+        sums = _power(first).sum(1), _power(second).sum(1), (first * second.conj()).sum(1)
+        traces = (weights * energy).sum(1)
+        return cls(*sums, lateral(first), lateral(second), traces, float(np.clip(correlation, 0, 0.99)))
+
+
+def over_runs(spectra: Array) -> Array:
+    """Sum over runs, and over neighbouring frequencies for stability: (window, frequency)."""
+    padded = np.pad(spectra.sum(axis=0), [(0, 0), (1, 1)], "edge").astype(np.result_type(spectra, float))
+    return (padded[:, :-2] + 2 * padded[:, 1:-1] + padded[:, 2:]) / 4
+
+
+def fit_taps(responses: Array, frequencies: Array, power: Array, reach: int) -> Array:
+    """Short filters (..., tap) whose spectra best match exp(`responses`) where `power` is high.
+
+    The fit is to the departure from 1, so that no correction gives an exact identity.
+    """
+    fine = np.linspace(0, 0.5, 4 * reach + 1)
+    position = np.interp(fine, frequencies, np.arange(frequencies.size))
+    low = np.minimum(position.astype(int), frequencies.size - 2)
+    wanted = (
+        np.exp(responses[..., low] + (position - low) * (responses[..., low + 1] - responses[..., low])) - 1
+    )
+    weights = np.interp(fine, frequencies, ratio(power, power.max())) + 1e-3
+    waves = np.exp(2j * np.pi * fine[:, None] * np.arange(-reach, reach + 1))
+    adjoint = waves.conj().T * weights
+    solver = np.linalg.solve((adjoint @ waves).real, adjoint)
+    taps = (wanted @ solver.T).real
+    taps[..., reach] += 1
+    return taps
+
+
+def _power(spectra: Array) -> Array:
+    return spectra.real**2 + spectra.imag**2

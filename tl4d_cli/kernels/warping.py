@@ -1,0 +1,164 @@
+"""A time shift that varies along the trace, by the nonlinear inversion of Rickett et al. (2007).
+
+The shift lives on nodes, one for each `step` samples. Each Gauss-Newton pass measures a correction
+at every node by correlated leakage, and then minimises its misfit under a smoothness penalty.
+"""
+
+import numpy as np
+
+from tl4d_cli.arrays import Array
+from tl4d_cli.kernels.compiler import kernel, unsigned
+from tl4d_cli.kernels.interpolation import PAD, pad_trace, read_window
+from tl4d_cli.kernels.leakage import differentiate
+from tl4d_cli.kernels.smoothing import running_mean, solve_smooth
+
+PASSES = 3
+NOISE_RADIUS = 3  # nodes
+# What `fit_nodes` returns for each node:
+SHIFT, VARIANCE, MEASURED, WEIGHT, BASELINE_ENERGY, MONITOR_ENERGY, CROSS_ENERGY = range(7)
+
+
+@kernel
+def _node_sums(baseline: Array, slope: Array, moved: Array, step: int, sums: Array) -> None:
+    """Sums of products over each node's live samples: bb, mm, bm, bs, ms, ss and their count."""
+    for node in range(sums.shape[1]):
+        bb = mm = bm = bs = ms = ss = count = 0.0
+        for k in range(node * step, min((node + 1) * step, baseline.size)):
+            b, m, s = (
+                np.float64(baseline[unsigned(k)]),
+                np.float64(moved[unsigned(k)]),
+                np.float64(slope[unsigned(k)]),
+            )
+            live = not np.isnan(b + m)
+            b, m, s = b if live else 0.0, m if live else 0.0, s if live else 0.0
+            bb += b * b
+            mm += m * m
+            bm += b * m
+            bs += b * s
+            ms += m * s
+            ss += s * s
+            count += live
+        sums[0, node], sums[1, node], sums[2, node], sums[3, node] = bb, mm, bm, bs
+        sums[4, node], sums[5, node], sums[6, node] = ms, ss, count
+
+
+@kernel
+def _measure(sums: Array, state: Array, noise_factor: float, period: float, work: Array) -> None:
+    """Each node's own estimate of the shift, and its inverse variance."""
+    shifts, variance, measured, weights = state[SHIFT], state[VARIANCE], state[MEASURED], state[WEIGHT]
+    energy, count = sums[0], sums[6]
+    misfit, near_misfit, near_energy, near_count = work[0], work[1], work[2], work[3]
+    strongest = 0.0
+    for node in range(shifts.size):
+        product = energy[node] * sums[1, node]
+        misfit[node] = 2 * energy[node] * (1 - sums[2, node] / np.sqrt(product)) if product > 0 else 0.0
+        # The node's gain, and the share of its shift that it set itself, have absorbed some noise.
+        fitted = (1 + weights[node] * variance[node]) * noise_factor / max(count[node], 1)
+        misfit[node] /= max(1 - fitted, 0.3)
+        strongest = max(strongest, energy[node])
+    running_mean(misfit, NOISE_RADIUS, near_misfit)
+    running_mean(energy, NOISE_RADIUS, near_energy)
+    running_mean(count, NOISE_RADIUS, near_count)
+    for node in range(shifts.size):
+        bb, mm, bm, bs, ms, ss = (
+            sums[0, node],
+            sums[1, node],
+            sums[2, node],
+            sums[3, node],
+            sums[4, node],
+            sums[5, node],
+        )
+        measured[node], weights[node] = shifts[node], 0.0
+        steepness = ss - bs * bs / bb if bb * mm > 0 else 0.0
+        if steepness <= 0 or count[node] < 3:
+            continue
+        # A node that fits far worse than those around it has changed in shape, not in time.
+        noise = max(near_misfit[node] / near_count[node], misfit[node] / count[node] / 2)
+        noise += (1e-5 * near_energy[node] + 1e-9 * strongest) / near_count[node]
+        likeness = min(max(1 - near_misfit[node] / (3 * near_energy[node]), 0.0), 1.0)
+        correction = -(ms - bs * bm / bb) * np.sqrt(bb / mm) / (steepness * max(likeness, 0.5))
+        measured[node] += min(max(correction, -period / 4), period / 4)
+        weights[node] = steepness * likeness**2 / (noise_factor * noise)
+
+
+@kernel
+def fit_nodes(
+    baseline: Array,
+    monitor: Array,
+    coarse: Array,
+    splits: Array,
+    step: int,
+    period: float,
+    noise_factor: float,
+    drift: float,
+) -> Array:
+    """Fit each trace's shifts, from the start `coarse` (row, column, node). See the indices above.
+
+    `drift` is the expected change from node to node, in samples. The penalty relaxes where the data
+    insist on more, and is lifted after node `splits`, across the reservoir. `noise_factor` allows
+    for noise that is correlated from sample to sample.
+    """
+    height, width, count = baseline.shape
+    nodes = coarse.shape[2]
+    fits = np.empty((7, height, width, nodes), np.float32)
+    padded = np.zeros(count + 2 * PAD, np.float32)
+    slope, moved = np.empty(count, np.float32), np.empty(nodes * step, np.float32)
+    sums, work, state = np.empty((7, nodes)), np.empty((4, nodes)), np.empty((5, nodes))
+    shifts, variance, measured, weights, links = state[0], state[1], state[2], state[3], state[4]
+    for row, column in np.ndindex(height, width):
+        fixed, moving = baseline[row, column], monitor[row, column]
+        pad_trace(fixed, padded)
+        differentiate(padded, PAD, slope)
+        pad_trace(moving, padded)
+        for node in range(nodes):
+            shifts[node], weights[node], variance[node] = coarse[row, column, node], 0.0, 0.0
+        for sweep in range(PASSES):
+            for node in range(nodes):
+                read_window(
+                    moving, padded, node * step + shifts[node], moved[node * step : (node + 1) * step]
+                )
+            _node_sums(fixed, slope, moved, step, sums)
+            _measure(sums, state, noise_factor, period, work)
+            for node in range(nodes - 1):
+                jump = abs(shifts[node + 1] - shifts[node])
+                is_rounding = sweep == 0 and jump < period / 4  # of the coarse search
+                if is_rounding or sums[6, node] == 0 or sums[6, node + 1] == 0:
+                    jump = 0.0
+                links[node] = 1 / (period**2 if node == splits[row, column] else drift**2 + jump**2 / 2)
+            solve_smooth(measured, weights, links, shifts, variance)
+        for node in range(nodes):
+            for part in range(4):
+                fits[part, row, column, node] = state[part, node]
+            for part in range(3):
+                fits[BASELINE_ENERGY + part, row, column, node] = sums[part, node]
+    return fits
+
+
+@kernel
+def blank_between(traces: Array, first: Array, last: Array) -> None:
+    """Set each trace to NaN from sample `first` to sample `last`, where those are known."""
+    for row, column in np.ndindex(*traces.shape[:2]):
+        if first[row, column] <= last[row, column]:
+            start = int(max(np.ceil(first[row, column]), 0))
+            traces[row, column, start : int(max(last[row, column] + 1, 0))] = np.nan
+
+
+@kernel
+def nodes_to_samples(nodes: Array, step: int, count: int, jumps: Array, tops: Array, bottoms: Array) -> Array:
+    """Interpolate nodes linearly to every sample, and add `jumps` as a ramp from `tops` to `bottoms`."""
+    height, width, last = nodes.shape[0], nodes.shape[1], nodes.shape[2] - 1
+    out = np.empty((height, width, count), np.float32)
+    centre = (step - 1) / 2
+    for row, column in np.ndindex(height, width):
+        values, target = nodes[row, column], out[row, column]
+        for node in range(-1, last + 1):
+            low, high = values[max(node, 0)], values[min(node + 1, last)]
+            origin, gradient = np.float32(node * step + centre), (high - low) / np.float32(step)
+            for k in range(max(int(np.ceil(origin)), 0), min(int(np.ceil(origin)) + step, count)):
+                target[unsigned(k)] = low + gradient * (np.float32(k) - origin)
+        jump, top = np.float32(jumps[row, column]), np.float32(tops[row, column])
+        if jump != 0 and top == top:
+            rate = np.float32(1 / max(bottoms[row, column] - top, 1e-3))
+            for k in range(count):
+                target[k] += jump * min(max((np.float32(k) - top) * rate, np.float32(0)), np.float32(1))
+    return out

@@ -1,0 +1,70 @@
+"""Colour scales, labels and saving, shared by every picture."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from tl4d_cli.arrays import Array, percentile
+from tl4d_cli.errors import UsageError
+from tl4d_cli.io.files import PathLike, safe_output
+from tl4d_cli.io.netcdf import Variable
+
+FORMATS = ("png", "svg", "pdf")
+UNRELIABLE = "0.62"
+AXIS_LABELS = {"iline": "Inline", "xline": "Crossline", "samples": "Two-way time (ms)"}
+
+
+@dataclass(frozen=True)
+class Scale:
+    colours: str
+    low: float
+    high: float
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"cmap": self.colours, "vmin": self.low, "vmax": self.high}
+
+
+def scale_for(variable: Variable, arrays: Iterable[Array], clip_rank: float = 99.8) -> Scale:
+    """One scale for all `arrays`: diverging about zero if the variable is signed."""
+    values = np.concatenate([array[np.isfinite(array)].ravel() for array in arrays])
+    if not values.size:
+        return Scale("viridis", 0, 1)
+    if variable.attributes.get("signed") or values.min() < 0 < values.max():
+        size = percentile(abs(values[values != 0]), clip_rank) if values.any() else 1.0
+        return Scale("RdBu_r", -size, size)
+    if np.isin(values, (0, 1)).all():
+        return Scale("viridis", 0, 1)
+    low, high = percentile(values, 100 - clip_rank), percentile(values, clip_rank)
+    return Scale("viridis", low, max(high, low + 1e-6 * abs(low) + 1e-12))
+
+
+def plain(text: str) -> str:
+    """Text from a file, kept from being read as matplotlib's mathematics."""
+    return text.replace("$", r"\$")
+
+
+def unit_label(variable: Variable) -> str:
+    return "" if variable.units == "1" else plain(variable.units)
+
+
+def new_figure(rows: int, columns: int, width: float, height: float, **sharing: Any) -> tuple[Figure, Array]:
+    """A figure of panels `width` by `height` inches. It uses no pyplot, so it needs no display."""
+    figure = Figure(figsize=(columns * width, rows * height + 0.4), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
+
+
+def picture_format(output: PathLike) -> str:
+    ending = Path(output).suffix.lower()[1:]
+    if ending not in FORMATS:
+        raise UsageError(f"{output}: a picture's name must end in .png, .svg or .pdf.")
+    return ending
+
+
+def save_figure(figure: Figure, output: PathLike, inputs: Iterable[PathLike]) -> None:
+    with safe_output(output, inputs) as path:
+        figure.savefig(path, format=picture_format(output), dpi=110)

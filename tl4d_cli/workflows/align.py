@@ -1,0 +1,74 @@
+"""Aligning a block of a pair: the step that calibrate and every sample-by-sample comparison share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tl4d_cli.arrays import Array
+from tl4d_cli.engine import Block
+from tl4d_cli.io.pair import Pair
+from tl4d_cli.kernels.alignment import Alignment
+from tl4d_cli.kernels.interpolation import compose_shifts, warp
+from tl4d_cli.workflows.pulldown import measure_pulldown
+from tl4d_cli.workflows.signature import Signature, horizon_samples
+from tl4d_cli.workflows.windows import has_data, has_room_below
+
+ALIGNING_FLOATS_PER_SAMPLE = 6.5
+
+
+@dataclass(frozen=True, eq=False)
+class AlignedBlock:
+    """The traces of a block's target, and what was measured on them."""
+
+    baseline: Array
+    monitor: Array  # as given: not yet filtered or moved
+    matched: Array  # filtered, not yet moved
+    shifts: Array  # samples
+    alignment: Alignment
+
+
+class Aligner:
+    """The pull-down map chooses the cycle beneath the reservoir, for it sees beyond one block."""
+
+    def __init__(self, pair: Pair, signature: Signature, pulldown_ms: Array | None = None) -> None:
+        self.pair, self.signature = pair, signature
+        self.tops, self.bottoms = horizon_samples(pair)
+        self.halo = signature.scales.halo
+        if pulldown_ms is None and not pair.aligned and has_room_below(pair, signature.scales.period):
+            pulldown_ms = measure_pulldown(pair, signature)["pulldown"]
+        self.pulldown = None
+        if pulldown_ms is not None and not pair.aligned:
+            self.pulldown = pulldown_ms / pair.grid.interval_ms
+
+    def measure(self, block: Block) -> AlignedBlock:
+        def core(traces: Array) -> Array:
+            return np.ascontiguousarray(traces[block.core])
+
+        # Each array is cut to the target as soon as its halo has served, to keep the memory low.
+        baseline = self.pair.baseline.read(*block.bins)
+        fixed, baseline = self.signature.weighted(baseline), core(baseline)
+        monitor = self.pair.monitor.read(*block.bins)
+        matched, monitor = self.signature.matched(monitor, block.bins), core(monitor)
+        moving, matched = self.signature.weighted(matched), core(matched) if self.signature.match else monitor
+        tops, bottoms = self.tops[block.bins], self.bottoms[block.bins]
+        pulldown = None if self.pulldown is None else self.pulldown[block.bins]
+        alignment = Alignment(fixed, moving, tops, bottoms, self.signature.scales, pulldown)
+        del fixed, moving
+        shifts = alignment.shifts(block.core)
+        shifts[~has_data(baseline, monitor)] = np.nan
+        return AlignedBlock(baseline, monitor, matched, shifts, alignment)
+
+    def total_shift_ms(self, shifts: Array, block: Block) -> Array:
+        """The recorded monitor's delay: `shifts`, which are overwritten, after any removed before."""
+        interval_ms = np.float32(self.pair.grid.interval_ms)
+        if self.pair.time_shift is not None:
+            shifts = compose_shifts(self.pair.time_shift.read(*block.target) / interval_ms, shifts)
+        shifts *= interval_ms
+        return shifts
+
+    def aligned_traces(self, block: Block) -> tuple[Array, Array]:
+        """The target's baseline, and its monitor with only the time shifts removed."""
+        if self.pair.aligned:
+            return self.pair.baseline.read(*block.target), self.pair.monitor.read(*block.target)
+        measured = self.measure(block)
+        return measured.baseline, warp(measured.monitor, measured.shifts)

@@ -1,0 +1,114 @@
+"""Waveform calibration: make the monitor match the baseline everywhere but where the earth changed."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tl4d_cli.arrays import Array, median
+from tl4d_cli.engine import Arrays, Block, run_blocks
+from tl4d_cli.io.files import PathLike
+from tl4d_cli.io.pair import PAIR_QUANTITIES, Pair
+from tl4d_cli.io.results import Quantity, create_result
+from tl4d_cli.kernels.amplitudes import cut_windows, repeatability
+from tl4d_cli.kernels.interpolation import warp
+from tl4d_cli.workflows.align import ALIGNING_FLOATS_PER_SAMPLE, Aligner
+from tl4d_cli.workflows.signature import DEFAULT_MAX_SHIFT_MS, measure_signature
+from tl4d_cli.workflows.windows import DEFAULT_WINDOW_MS, Window, check_reservoir, count_gaps, place_window
+
+QUANTITIES = {
+    **PAIR_QUANTITIES,
+    "nrms_before": Quantity("%", "NRMS above the reservoir, before calibration"),
+    "nrms_after": Quantity("%", "NRMS above the reservoir, after calibration"),
+}
+
+
+def calibrate(
+    pair: Pair,
+    output: PathLike,
+    *,
+    shift: bool = True,
+    gain: bool = True,
+    spectrum: bool = True,
+    phase: bool = True,
+    smooth: int | None = None,
+    max_shift_ms: float = DEFAULT_MAX_SHIFT_MS,
+    window_ms: float = DEFAULT_WINDOW_MS,
+) -> dict[str, Any]:
+    """Write a pair whose monitor has the baseline's timing, gain, amplitude spectrum and phase.
+
+    Each of the four steps can be switched off. NRMS is reported over `window_ms` above the top.
+    """
+    grid = pair.grid
+    check_reservoir(pair)
+    signature = measure_signature(
+        pair, smooth=smooth, max_shift_ms=max_shift_ms, match_spectrum=spectrum, match_phase=phase
+    )
+    period_ms = signature.scales.period * grid.interval_ms
+    job = _Calibration(
+        Aligner(pair, signature), place_window(pair, "above", window_ms, period_ms), shift, gain
+    )
+    with create_result(output, "pair", grid, QUANTITIES, pair.provenance) as result:
+        floats = ALIGNING_FLOATS_PER_SAMPLE * grid.samples.size
+        maps = run_blocks(
+            "Calibrating", grid.shape, job, floats_per_bin=floats, halo=job.aligner.halo, sink=result
+        )
+        result.write_all(dict(zip(("top", "bottom"), pair.horizons())))
+        result.write_all({name: maps[name] for name in ("nrms_before", "nrms_after")})
+        result.set_attributes(
+            aligned=int(shift or pair.aligned), same_wavelet=int(phase or pair.same_wavelet)
+        )
+    return {
+        **pair.summary,
+        "live_bins": int(np.isfinite(maps["static"]).sum()),
+        "samples_without_data": int(maps["gaps"].sum()),
+        "dominant_period_ms": period_ms,
+        "phase_removed_deg": signature.phase_deg,
+        "median_shift_above_ms": median(maps["static"]),
+        "median_gain": median(maps["gain"]),
+        "median_nrms_before_pct": median(maps["nrms_before"]),
+        "median_nrms_after_pct": median(maps["nrms_after"]),
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class _Calibration:
+    aligner: Aligner
+    window: Window
+    shift: bool
+    gain: bool
+
+    def __call__(self, block: Block) -> Arrays:
+        measured = self.aligner.measure(block)
+        shifts = measured.shifts
+        starts = self.window.starts[block.target]
+        middle = np.clip(starts + self.window.length // 2, 0, shifts.shape[2] - 1)[..., None]
+        static = np.take_along_axis(shifts, middle, 2)[..., 0] * self.aligner.pair.grid.interval_ms
+        monitor = warp(measured.matched, shifts) if self.shift else measured.matched.copy()
+        gain = np.where(np.isnan(static), np.nan, 1.0)
+        if self.gain:
+            gains = measured.alignment.gains(self.aligner.signature.noise_ratio, block.core)
+            monitor *= gains
+            gain *= np.take_along_axis(gains, middle, 2)[..., 0]
+        if not self.shift:
+            shifts *= 0
+        elif self.gain and (common_band := self.aligner.signature.common_band):
+            # At frequencies that the monitor did not record, it shows no change. Left empty, they
+            # would put the baseline's own reflections into the difference.
+            unrecorded = measured.baseline - common_band.apply(measured.baseline)
+            np.add(monitor, unrecorded, out=monitor, where=(monitor != 0) & ~np.isnan(unrecorded))
+
+        def cut(traces: Array) -> Array:
+            return cut_windows(traces, starts.astype(float), self.window.length)
+
+        reference = cut(measured.baseline)
+        return {
+            "baseline": measured.baseline,
+            "monitor": monitor,
+            "time_shift": self.aligner.total_shift_ms(shifts, block),
+            "nrms_before": repeatability(reference, cut(measured.monitor), 0)[0],
+            "nrms_after": repeatability(reference, cut(monitor), 0)[0],
+            "static": static,
+            "gain": gain,
+            "gaps": count_gaps(measured.baseline, measured.monitor),
+        }

@@ -1,0 +1,32 @@
+"""A picture of whatever a file holds."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from tl4d_cli.io.files import PathLike, Source, open_input
+from tl4d_cli.io.netcdf import NetcdfFile
+from tl4d_cli.io.segy_geometry import SegyOptions
+from tl4d_cli.io.surveys import open_survey
+from tl4d_cli.plots.results import result_figure, survey_figure
+from tl4d_cli.plots.style import picture_format, save_figure
+
+
+def plot(
+    source: Source,
+    output: PathLike,
+    *,
+    variables: Sequence[str] = (),
+    iline: int | None = None,
+    xline: int | None = None,
+    segy_options: SegyOptions | None = None,
+) -> dict[str, Any]:
+    """Draw a result or a survey as PNG, SVG or PDF. Sections run through the largest change by default."""
+    picture_format(output)
+    file = open_input(source)
+    if file.is_netcdf:
+        figure, drawn = result_figure(NetcdfFile(file), list(variables), iline, xline)
+    else:
+        survey = open_survey(file, segy_options, any_order=True)
+        figure, drawn = survey_figure(survey.name, survey.cube, iline, xline), ["data"]
+    save_figure(figure, output, [file.path])
+    return {"drawn": drawn}

@@ -1,0 +1,95 @@
+"""Time shifts: the pull-down map, and cubes of shift and strain."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tl4d_cli.arrays import median, percentile
+from tl4d_cli.engine import Arrays, Block, run_blocks
+from tl4d_cli.errors import UsageError
+from tl4d_cli.io.files import PathLike
+from tl4d_cli.io.pair import PAIR_QUANTITIES, Pair
+from tl4d_cli.io.results import Quantity, create_result
+from tl4d_cli.workflows.align import ALIGNING_FLOATS_PER_SAMPLE, Aligner
+from tl4d_cli.workflows.pulldown import measure_pulldown
+from tl4d_cli.workflows.signature import DEFAULT_MAX_SHIFT_MS, measure_signature
+from tl4d_cli.workflows.windows import (
+    DEFAULT_WINDOW_MS,
+    check_reservoir,
+)
+
+QUANTITIES = {
+    "shift_above": Quantity("ms", "time shift above the reservoir", signed=True),
+    "pulldown": Quantity("ms", "pull-down: shift below the reservoir minus shift above", signed=True),
+    "pulldown_error": Quantity("ms", "standard error of the pull-down"),
+    "correlation": Quantity("1", "correlation after alignment, in the worse window"),
+    "reliable": Quantity("1", "1 where the measurement can be trusted", dtype="i1"),
+    "time_shift": PAIR_QUANTITIES["time_shift"],
+    "time_strain": Quantity("1", "time strain: the rate of change of the time shift", signed=True),
+}
+
+
+def clm_shift(
+    pair: Pair,
+    output: PathLike,
+    *,
+    method: str = "clm",
+    window_ms: float = DEFAULT_WINDOW_MS,
+    gap_ms: float | None = None,
+    smooth: int | None = None,
+    max_shift_ms: float = DEFAULT_MAX_SHIFT_MS,
+    volume: bool = False,
+) -> dict[str, Any]:
+    """Write the pull-down maps and, with `volume`, the shift and strain at every sample.
+
+    `method` is "clm", "textbook" or "xcorr". The gap defaults to one dominant period.
+    """
+    grid = pair.grid
+    with_maps = pair.top is not None or not volume
+    if with_maps:
+        check_reservoir(pair)
+    if volume and method != "clm":
+        raise UsageError(f"--method {method} makes maps only: leave out --volume or --method.")
+    match = method == "clm" and not pair.same_wavelet
+    signature = measure_signature(
+        pair, smooth=smooth, max_shift_ms=max_shift_ms, match_spectrum=match, match_phase=match
+    )
+    summary = {**pair.summary, "dominant_period_ms": signature.scales.period * grid.interval_ms}
+    if match:
+        summary["phase_allowed_for_deg"] = signature.phase_deg
+    with create_result(output, "shifts", grid, QUANTITIES, pair.provenance) as result:
+        maps: Arrays = {}
+        if with_maps:
+            maps = measure_pulldown(pair, signature, method=method, window_ms=window_ms, gap_ms=gap_ms)
+            reliable = maps["reliable"] == 1
+            summary |= {
+                "live_bins": int(np.isfinite(maps["pulldown"]).sum()),
+                "reliable_bins": int(reliable.sum()),
+                "samples_without_data": int(maps.pop("gaps").sum()),
+                "median_shift_above_ms": median(maps["shift_above"]),
+                "largest_reliable_pulldown_ms": percentile(maps["pulldown"][reliable], 100),
+                "median_pulldown_error_ms": median(maps["pulldown_error"]),
+            }
+            result.write_all(maps | dict(zip(("top", "bottom"), pair.horizons())))
+        if volume:
+            job = _ShiftCubes(Aligner(pair, signature, maps.get("pulldown")))
+            floats = ALIGNING_FLOATS_PER_SAMPLE * grid.samples.size
+            found = run_blocks(
+                "Shift volume", grid.shape, job, floats_per_bin=floats, halo=job.aligner.halo, sink=result
+            )
+            summary["largest_shift_ms"] = percentile(found["largest"], 100)
+    return summary
+
+
+@dataclass(frozen=True, eq=False)
+class _ShiftCubes:
+    aligner: Aligner
+
+    def __call__(self, block: Block) -> Arrays:
+        shifts = self.aligner.total_shift_ms(self.aligner.measure(block).shifts, block)
+        return {
+            "time_shift": shifts,
+            "time_strain": np.gradient(shifts, np.float32(self.aligner.pair.grid.interval_ms), axis=2),
+            "largest": np.maximum(shifts.max(axis=2), -shifts.min(axis=2)),
+        }
