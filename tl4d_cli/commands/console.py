@@ -60,13 +60,14 @@ class Console(logging.Handler):
             yield lambda: bar.advance(task)
 
     def summarise(self, summary: dict[str, Any], json_file: str | None) -> None:
+        shown = summary.pop("shown", False)  # by the command itself, on stdout
         if json_file:
             from tl4d_cli.io.files import safe_output
 
             with safe_output(json_file) as path:
                 path.write_text(to_json({"command": self.command, **summary, **self.messages}))
         rows = [summary_row(name, value) for name, value in summary.items()]
-        if self.quiet or not rows:
+        if self.quiet or shown:
             return
         if not self.on_terminal:
             width = max(len(label) for label, _ in rows)
@@ -93,26 +94,30 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() or character == "\n" else " " for character in text)
 
 
-def summary_row(name: str, value: Any) -> tuple[str, str]:
+def summary_row(name: str, value: Any, digits: int = 4) -> tuple[str, str]:
     """("median_shift_ms", 1.2345) gives ("median shift", "1.234 ms")."""
     stem, _, suffix = name.rpartition("_")
     label, unit = (stem, " " + UNIT_SUFFIXES[suffix]) if stem and suffix in UNIT_SUFFIXES else (name, "")
-    text = _text(value)
+    text = _text(value, digits)
     return label.replace("_", " "), printable(text + (unit if text != "none" else ""))
 
 
-def _text(value: Any) -> str:
+def _text(value: Any, digits: int) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
         return (
-            "none" if math.isnan(value) else f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
+            "none"
+            if math.isnan(value)
+            else f"{value:,.0f}"
+            if 10**digits <= abs(value) < 1e12
+            else f"{value:.{digits}g}"
         )
     if isinstance(value, dict):
-        return ", ".join(" ".join(summary_row(name, item)) for name, item in value.items())
+        return ", ".join(" ".join(summary_row(name, item, digits)) for name, item in value.items())
     if isinstance(value, list | tuple):
         return ("; " if any(isinstance(item, dict) for item in value) else ", ").join(
-            map(_text, value)
+            _text(item, digits) for item in value
         ) or "none"
     return "none" if value is None else str(value)
 

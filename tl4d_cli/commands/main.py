@@ -1,7 +1,10 @@
 """The `tl4d` command. Subcommands are imported only when they are called, so help is instant."""
 
+import atexit
+import gc
 import importlib
 import os
+import signal
 
 import click
 
@@ -11,6 +14,8 @@ COMMANDS = {
     "calibrate": "Match the monitor to the baseline, keeping the reservoir's change.",
     "clm-shift": "Map the pull-down beneath the reservoir, with its error.",
     "amp-diff": "Map the amplitude change of the top reflection, and repeatability.",
+    "info": "Say what a file holds and how it is read.",
+    "convert": "Convert between SEG-Y, NetCDF and CSV.",
     "plot": "Draw what a file holds.",
 }
 
@@ -48,7 +53,19 @@ def tl4d() -> None:
     """
 
 
+def _stop(number: int, frame: object) -> None:
+    """Unwind, so that temporary files are removed. A second signal must not interrupt that."""
+    signal.signal(number, signal.SIG_IGN)
+    raise SystemExit(128 + number)
+
+
 def main() -> None:
     # The engine's threads fill the cores. BLAS threads would only fight them, and change rounding.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing numba makes a million objects and no garbage. Searching them costs a tenth of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, _stop)
     tl4d(prog_name="tl4d")

@@ -1,7 +1,6 @@
 """What every command does around its job: settings, messages, history, errors and the summary."""
 
 import shlex
-import signal
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -44,8 +43,6 @@ class JobCommand(click.Command):
             raise click.exceptions.Exit(UsageError.exit_code) from None
 
     def invoke(self, ctx: click.Context) -> None:
-        signal.signal(signal.SIGTERM, _stop)
-        signal.signal(signal.SIGINT, _stop)
         console = Console(str(self.name), ctx.params["quiet"])
         try:
             with console.showing_messages():
@@ -122,9 +119,3 @@ def _items(value: Any) -> tuple[Any, ...]:
 
 def _spell(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
-
-
-def _stop(number: int, frame: Any) -> None:
-    """Unwind, so that temporary files are removed. A second signal must not interrupt that."""
-    signal.signal(number, signal.SIG_IGN)
-    raise SystemExit(128 + number)

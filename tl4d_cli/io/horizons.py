@@ -11,6 +11,7 @@ from tl4d_cli.grid import Grid, span
 from tl4d_cli.io.files import Source
 from tl4d_cli.io.netcdf import Provenance
 from tl4d_cli.io.picks import Picks, read_picks
+from tl4d_cli.io.regrid import locate
 
 log = logging.getLogger(__name__)
 
@@ -127,7 +128,12 @@ def _by_positions(picks: Picks, values: Array, grid: Grid) -> Array | None:
         return None
     bins = np.column_stack([grid.x.ravel(), grid.y.ravel()])
     for unit in dict.fromkeys((grid.xy_unit_m, 1.0)):
-        times = interpolate_picks(positions * unit, values, bins, np.nan_to_num(np.fmax(*grid.bin_size_m())))
+        points, targets, bin_size = positions * unit, bins, np.nan_to_num(np.fmax(*grid.bin_size_m()))
+        if grid.is_line:  # picks made along a crooked line enclose no area, so follow the line itself
+            index = np.column_stack(locate(grid, points[:, 0], points[:, 1], reach_bins=1))
+            if np.isfinite(index).mean() > 0.8:
+                points, targets, bin_size = index, np.argwhere(np.ones(grid.shape)), 1.0
+        times = interpolate_picks(points, values, targets, bin_size)
         if np.isfinite(times).any():
             log.info(f"{picks.file.name}: interpolated to the bins by X and Y.")
             return times.reshape(grid.shape)
@@ -141,7 +147,7 @@ def interpolate_picks(
     from scipy.interpolate import LinearNDInterpolator
     from scipy.spatial import KDTree, QhullError
 
-    kept = np.isfinite(values)
+    kept = np.isfinite(values + points.sum(axis=1))
     points, first = np.unique(points[kept] - targets[0], axis=0, return_index=True)
     values, targets = values[kept][first], targets - targets[0]
     if not len(points):

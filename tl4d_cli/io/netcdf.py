@@ -1,8 +1,10 @@
 """Reading NetCDF: tl4d's own results, and cubes that segysak or xarray wrote."""
 
+import json
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, wraps
 from pathlib import Path
@@ -56,6 +58,7 @@ class Variable:
     dims: tuple[str, ...]
     shape: tuple[int, ...]
     attributes: dict[str, Any] = field(default_factory=dict)
+    is_numeric: bool = True
 
     @property
     def units(self) -> str:
@@ -94,6 +97,8 @@ class NetcdfFile:
 
     def read(self, name: str, index: tuple[slice, ...] | slice = ALL, dtype: type = np.float64) -> Array:
         """Values as stored, with NaN for missing ones."""
+        if not self.variables[name].is_numeric:
+            raise Tl4dError(f"{self.name}: {name} does not hold numbers.")
         check_size(self.name, int(np.prod(self.variables[name].shape[:2], dtype=float)), 0)
         return self._with_dataset(lambda dataset: _values(dataset[name], index, dtype))
 
@@ -150,7 +155,7 @@ class NetcdfFile:
         lateral = ("shot", "depth") if self._axes[0] == "shot" else ("iline", "xline")
         x = y = None
         if "cdp_x" in self and "cdp_y" in self:
-            scale = FOOT_M if self.variables["cdp_x"].units in ("ft", "feet") else 1.0
+            scale = self._position_scale()
             x, y = (scale * self.read_map(name) for name in ("cdp_x", "cdp_y"))
             unset = (x == 0) & (y == 0)
             x, y = fill_positions(*(np.where(unset & (unset.sum() > 1), np.nan, part) for part in (x, y)))
@@ -163,6 +168,17 @@ class NetcdfFile:
             float(self.attributes.get("survey_xy_unit_m", 1.0)),
             (*lateral, "layer" if third == "layer" else "samples"),
         )
+
+    def _position_scale(self) -> float:
+        """segysak keeps coordinates as the SEG-Y headers had them, with the scalar beside them."""
+        notes = self.attributes
+        with suppress(ValueError, TypeError):
+            notes = notes | json.loads(notes.get("seisnc", "{}"))
+        scale = FOOT_M if self.variables["cdp_x"].units in ("ft", "feet") else 1.0
+        scalar = notes.get("coord_scalar")
+        if "seisnc" in notes and isinstance(scalar, int | float) and scalar and not notes.get("coord_scaled"):
+            scale *= abs(scalar) ** np.sign(scalar)
+        return scale
 
     def _sample_times(self, times: Array, units: str) -> Array:
         if units.lower() not in ("", "ms", "msec", "milliseconds", "s", "sec", "seconds"):
@@ -224,7 +240,7 @@ class NetcdfCube:
         traces = self.source.read_on_grid(self.name, (rows, columns, samples), np.float32)
         if self.seismic:
             traces[np.isinf(traces)] = np.nan
-            silent = ~traces.any(axis=-1)
+            silent = np.asarray(~traces.any(axis=-1))
             if traces.shape[-1] == self.grid.samples.size:
                 traces[silent] = np.nan
             elif silent.any():  # the rest of each trace decides
@@ -241,15 +257,15 @@ def _identity(file: InputFile) -> tuple[int, int]:
 
 def _contents(dataset: Any) -> tuple[dict[str, Any], dict[str, Variable]]:
     variables = {
-        name: Variable(item.dimensions, item.shape, dict(item.__dict__))
+        name: Variable(
+            item.dimensions, item.shape, dict(item.__dict__), getattr(item.dtype, "kind", "O") in "fiub"
+        )
         for name, item in dataset.variables.items()
     }
     return dict(dataset.__dict__), variables
 
 
 def _values(variable: Any, index: tuple[slice, ...] | slice, dtype: type) -> Array:
-    if np.dtype(variable.dtype).kind not in "fiub":
-        raise Tl4dError(f"The NetCDF variable {variable.name} does not hold numbers.")
     attributes = variable.__dict__
     if np.isnan(attributes.get("_FillValue", 0)) and "missing_value" not in attributes:
         variable.set_auto_mask(False)  # NaN needs no mask, and building one doubles the time

@@ -75,7 +75,7 @@ def open_pair(
             match = "positions"
         before, after, method = on_common_grid(baseline.cube, monitor.cube, name, match)
         grid = before.grid if before.grid.x is not None else after.grid
-        summary = {"overlap": grid.describe(), "matched_by": method}
+        summary: dict[str, Any] = {"overlap": grid.describe(), "matched_by": method}
         if before is not baseline.cube or after is not monitor.cube:
             shares = [
                 100 * np.prod(grid.shape) / np.prod(item.cube.grid.shape) for item in (baseline, monitor)

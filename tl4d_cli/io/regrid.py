@@ -143,7 +143,7 @@ def locate(grid: Grid, x: Array, y: Array, reach_bins: float = SAME_PLACE_BINS) 
         index = centre + (points - origin) @ np.linalg.pinv(steps)
     last = np.array(grid.shape) - 1
     index[~((index >= -reach_bins) & (index <= last + reach_bins)).all(axis=-1)] = np.nan
-    index = np.clip(np.where(abs(index - np.round(index)) < 0.03, np.round(index), index), 0, last)
+    index = np.clip(np.where(abs(index - np.round(index)) < 0.02, np.round(index), index), 0, last)
     return index[..., 0], index[..., 1]
 
 

@@ -11,7 +11,7 @@ from tl4d_cli.arrays import Array
 from tl4d_cli.errors import Tl4dError
 from tl4d_cli.grid import ALL, FOOT_M, Grid, check_size
 from tl4d_cli.io.files import InputFile
-from tl4d_cli.io.segy_geometry import Placement, SegyOptions, geometry_words, place_traces
+from tl4d_cli.io.segy_geometry import DEAD_CODE, Placement, SegyOptions, geometry_words, place_traces
 from tl4d_cli.io.segy_layout import (
     IBM_FLOAT,
     IEEE_FLOAT,
@@ -20,6 +20,7 @@ from tl4d_cli.io.segy_layout import (
     apply_scalar,
     read_layout,
     sample_interval_ms,
+    usual_trace_interval,
 )
 
 log = logging.getLogger(__name__)
@@ -105,13 +106,18 @@ def scan_traces(
     layout = read_layout(file, options.sample_format)
     interval_ms = options.sample_interval or sample_interval_ms(layout)
     words = layout.header_words({**TRACE_WORDS, **wanted})
+    if usual_trace_interval(layout) is None:
+        log.warning(
+            f"{file.name}: the trace headers hold rubbish (they disagree at byte 117), so they are ignored."
+        )
+        words = {name: np.zeros_like(values) for name, values in words.items()}
     delays, scalars = words["delay"].astype(float), words["time_scalar"]
     scaled = np.isin(np.abs(scalars), (10, 100, 1000, 10000))
     if layout.revision > 0:
         delays = apply_scalar(delays, scalars * scaled)
     elif (scaled & (delays != 0)).any():
         log.warning(f"{file.name}: byte 215 is ignored: it scales the delay only from SEG-Y revision 1 on.")
-    live = words["code"] != 2
+    live = words["code"] != DEAD_CODE
     live_delays = delays[live] if live.any() else delays
     starts = np.round((delays - live_delays.min()) / interval_ms, 6)
     count = layout.sample_count + int(np.ptp(live_delays) / interval_ms + 1e-6)

@@ -42,6 +42,7 @@ class Placement:
     method: str
     ordered_only: bool = False  # no header places the traces: the columns count them in file order
     numbered: bool = True
+    is_vsp: bool = False
 
 
 def place_traces(layout: Layout, options: SegyOptions, words: dict[str, Array]) -> Placement:
@@ -59,24 +60,28 @@ def place_traces(layout: Layout, options: SegyOptions, words: dict[str, Array]) 
 
     def placed(rows: Array, columns: Array, method: str, **flags: bool) -> Placement:
         row_axis, column_axis, trace_at = _bin_traces(layout, rows, columns, live, method)
-        positions = [np.where(trace_at >= 0, values[trace_at], np.nan) for values in (x, y)]
+        bin_x, bin_y = fill_positions(
+            *(np.where(trace_at >= 0, values[trace_at], np.nan) for values in (x, y))
+        )
         trace_at[~live[trace_at]] = -1
-        return Placement(row_axis, column_axis, trace_at, *fill_positions(*positions), method, **flags)
+        return Placement(row_axis, column_axis, trace_at, bin_x, bin_y, method, **flags)
 
+    order = np.arange(1, live.size + 1)
     one_line = np.full(live.size, 1 if varies(iline) else iline[live][0] or 1)
     if not options.as_line:
         if varies(iline) or varies(xline) or (live.sum() == 1 and xline[live][0] != 0):
             return placed(iline, xline, f"line numbers in {in_bytes}")
+        if _looks_like_vsp(words, live):
+            return placed(one_line, order, "file order", ordered_only=True, numbered=False, is_vsp=True)
         if live.sum() > 1 and (options.iline_byte or options.xline_byte or likely_line_bytes(layout)):
             raise Tl4dError(f"{name}: {in_bytes} hold no line numbers. {_advice(layout)}")
         if varies(cdp):
             return placed(one_line, cdp, "CDP numbers in byte 21")
     elif np.unique(cdp[live]).size == live.sum() > 1 and _fills(*_axis(cdp[live])[2:], live.sum()):
         return placed(one_line, cdp, "CDP numbers in byte 21")
-    order = np.arange(1, live.size + 1)
     distinct = np.isfinite(x[live]).all() and np.unique((x + 1j * y)[live]).size > live.sum() / 2
     unplaced = not (distinct or options.as_line or live.size == 1)
-    return placed(one_line, order, "file order, as one line", ordered_only=unplaced, numbered=False)
+    return placed(one_line, order, "file order", ordered_only=unplaced, numbered=False)
 
 
 def geometry_words(options: SegyOptions) -> dict[str, tuple[int, str]]:
@@ -90,7 +95,15 @@ def geometry_words(options: SegyOptions) -> dict[str, tuple[int, str]]:
         "source_y": (77, "i4"),
         "xy_scalar": (71, "i2"),
         "xy_units": (89, "i2"),
+        "elevation": (41, "i4"),
     }
+
+
+def _looks_like_vsp(words: dict[str, Array], live: Array) -> bool:
+    """Many receiver elevations for each source position, and no midpoints."""
+    sources = np.unique((words["source_x"] + 1j * words["source_y"])[live]).size
+    levels = np.unique(words["elevation"][live]).size
+    return bool(levels >= 4 and live.sum() >= 4 * sources and np.unique(words["x"][live]).size <= sources)
 
 
 def _positions(layout: Layout, options: SegyOptions, words: dict[str, Array]) -> tuple[Array, Array]:

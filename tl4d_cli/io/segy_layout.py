@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 TEXT_BYTES, FILE_HEADER_BYTES, TRACE_HEADER_BYTES = 3200, 3600, 240
 MOST_EXTENDED_HEADERS = 1000
-HEADERS_PER_READ = 8192
+MAPPED_BYTES = 2**24
 IBM_FLOAT, IEEE_FLOAT = 1, 5
 SAMPLE_FORMATS = {  # code: (name, NumPy kind, bytes)
     1: ("ibm", "u", 4),
@@ -87,17 +87,19 @@ class Layout:
         """Trace header words for every trace. `words` maps a name to its byte and NumPy type."""
         count = min(self.trace_count, most_traces or self.trace_count)
         values = {name: np.empty(count, kind) for name, (_, kind) in words.items()}
-        with self.file.path.open("rb") as file:
-            descriptor = file.fileno()
-            starts = range(self.first_byte, self.first_byte + count * self.trace_bytes, self.trace_bytes)
-            for first in range(0, count, HEADERS_PER_READ):
-                batch = starts[first : first + HEADERS_PER_READ]
-                raw = b"".join([os.pread(descriptor, TRACE_HEADER_BYTES, start) for start in batch])
-                if len(raw) < TRACE_HEADER_BYTES * len(batch):
-                    raise Tl4dError(f"{self.file.name} changed while it was being read.")
-                for name, (byte, kind) in words.items():
-                    column = np.ndarray(len(batch), self.byte_order + kind, raw, byte - 1, TRACE_HEADER_BYTES)
-                    values[name][first : first + len(batch)] = column
+        batch = max(MAPPED_BYTES // self.trace_bytes, 1)
+        for first in range(0, count, batch):
+            # Mapped a piece at a time: quicker than a read for each header, and never much in memory.
+            shape = min(batch, count - first), self.trace_bytes
+            traces = np.memmap(
+                self.file.path, np.uint8, "r", self.first_byte + first * self.trace_bytes, shape
+            )
+            headers = np.array(traces[:, :TRACE_HEADER_BYTES])
+            for name, (byte, kind) in words.items():
+                column = np.ndarray(
+                    len(headers), self.byte_order + kind, headers, byte - 1, (TRACE_HEADER_BYTES,)
+                )
+                values[name][first : first + len(headers)] = column
         return values
 
 
@@ -224,14 +226,22 @@ def _looks_like_ieee(layout: Layout) -> bool:
     return bool(0.02 < np.mean(words & 0x00F00000 == 0) < 0.3)
 
 
+def usual_trace_interval(layout: Layout) -> int | None:
+    """What most traces that give an interval say. None if they disagree, as only rubbish does."""
+    intervals = layout.header_words({"interval": (117, "u2")}, most_traces=100)["interval"]
+    values, counts = np.unique(intervals[intervals > 0], return_counts=True)
+    if not values.size:
+        return 0
+    return int(values[counts.argmax()]) if 2 * counts.max() > counts.sum() else None
+
+
 def sample_interval_ms(layout: Layout) -> float:
     """The interval from the binary and trace headers, which must not contradict each other."""
     name = layout.file.name
     extended = layout.word(3273, "d") if layout.revision == 2 else 0
     if 1e-6 < extended < 1e7:
         return float(extended / 1000)
-    in_traces = layout.header_words({"interval": (117, "u2")}, most_traces=100)["interval"]
-    in_file, in_trace = layout.word(3217, "H"), int(in_traces[np.argmax(in_traces > 0)])
+    in_file, in_trace = layout.word(3217, "H"), usual_trace_interval(layout) or 0
     given = {interval for interval in (in_file, in_trace) if interval}
     both = f"{in_file / 1000:g} ms at byte 3217 and {in_trace / 1000:g} ms at trace byte 117"
     if len(given) == 2 and min(given) <= 32767 < max(given):  # the larger is a negative number

@@ -35,6 +35,8 @@ def open_survey(source: Source, options: SegyOptions | None = None, *, any_order
         return Survey(file.name, dataset.cube(name, seismic=True), dataset.provenance)
     cube = open_segy(file, options or SegyOptions())
     placement = cube.placement
+    if placement.is_vsp and not any_order:
+        raise Tl4dError(f"{file.name} holds VSP gathers (receiver depths in byte 41), not a stacked survey.")
     if placement.ordered_only and not any_order:
         raise Tl4dError(
             f"{file.name} has no line numbers, CDP numbers or positions that tell its traces apart. "

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tl4d_cli.arrays import Array
-from tl4d_cli.kernels.compiler import kernel, unsigned
+from tl4d_cli.kernels.compiler import indices, kernel, unsigned
 from tl4d_cli.kernels.interpolation import PAD, pad_trace, read_window, value_at
 from tl4d_cli.kernels.search import parabola_peak
 
@@ -16,7 +16,7 @@ def cut_windows(traces: Array, starts: Array, length: int) -> Array:
     """`length` samples of each trace from the fractional sample `starts`; NaN where that is unknown."""
     out = np.full((traces.shape[0], traces.shape[1], length), np.nan, np.float32)
     padded = np.zeros(traces.shape[2] + 2 * PAD, np.float32)
-    for row, column in np.ndindex(*traces.shape[:2]):
+    for row, column in indices(*traces.shape[:2]):
         if np.isfinite(starts[row, column]):
             pad_trace(traces[row, column], padded)
             read_window(traces[row, column], padded, starts[row, column], out[row, column])
@@ -31,7 +31,7 @@ def pick_amplitudes(traces: Array, times: Array, reach: float, measure: int) -> 
     steps = 0 if measure == VALUE else max(int(np.ceil(2 * reach)), 1)
     spacing, sign = reach / max(steps, 1), -1.0 if measure == TROUGH else 1.0
     values = np.empty(2 * steps + 1)
-    for row, column in np.ndindex(*times.shape):
+    for row, column in indices(*times.shape):
         trace, time = traces[row, column], times[row, column]
         pad_trace(trace, padded)
         best, energy = 0, 0.0
@@ -61,7 +61,7 @@ def repeatability(baseline: Array, monitor: Array, most_lag: int) -> Array:
     height, width, length = baseline.shape
     out = np.full((5, height, width), np.nan, np.float32)
     b, m = np.zeros(length + most_lag), np.zeros(length + most_lag)
-    for row, column in np.ndindex(height, width):
+    for row, column in indices(height, width):
         count = 0
         for k in range(length):
             live = not np.isnan(baseline[row, column, k] + monitor[row, column, k])

@@ -4,13 +4,14 @@ import hashlib
 import logging
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 log = logging.getLogger(__name__)
@@ -22,6 +23,8 @@ FAST_MATH = {"reassoc", "contract", "nsz"}
 
 # numba checks every signed index for wrap-around, which stops loops from vectorising.
 unsigned = cast(Callable[[int], int], numba.uint64)
+indices = cast(Callable[..., Iterator[tuple[int, ...]]], np.ndindex)
+_numba: Any = numba  # its type stubs leave out the settings used here
 
 
 @cache
@@ -48,13 +51,24 @@ def cache_folder() -> str | None:
 
 def kernel(function: Function) -> Function:
     """Compile a serial function that releases the GIL. The engine's threads supply the parallelism."""
-    folder, usual = cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or usual  # read when the function is decorated, and not again
+    folder, usual = cache_folder(), _numba.config.CACHE_DIR
+    _numba.config.CACHE_DIR = folder or usual  # read when the function is decorated, and not again
     try:
-        compile_ = numba.njit(nogil=True, fastmath=FAST_MATH, error_model="numpy", cache=folder is not None)
+        compile_ = _numba.njit(nogil=True, fastmath=FAST_MATH, error_model="numpy", cache=folder is not None)
         return cast(Function, compile_(function))
     finally:
-        numba.config.CACHE_DIR = usual
+        _numba.config.CACHE_DIR = usual
+
+
+def inline(function: Function) -> Function:
+    """Compile a part of a kernel's inner loop, which may not allocate.
+
+    An ordinary call counts references to each array that it is given, at ten times the cost of the work.
+    """
+    compile_ = _numba.njit(
+        fastmath=FAST_MATH, error_model="numpy", forceinline=True, _nrt=False, no_cpython_wrapper=True
+    )
+    return cast(Function, compile_(function))
 
 
 class _CompileNotice(event.Listener):

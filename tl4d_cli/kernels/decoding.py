@@ -3,7 +3,7 @@
 import numpy as np
 
 from tl4d_cli.arrays import Array
-from tl4d_cli.kernels.compiler import kernel, unsigned
+from tl4d_cli.kernels.compiler import inline, kernel, unsigned
 
 # An IBM float is its 24-bit fraction times this, looked up by its sign-and-exponent byte.
 # That holds whether or not the fraction is normalised.
@@ -11,7 +11,7 @@ IBM_SCALE = np.array([(-1) ** (byte >> 7) * 16.0 ** ((byte & 127) - 70) for byte
 LARGEST = np.finfo(np.float32).max
 
 
-@kernel
+@inline
 def _swap(word: int) -> int:
     return (word & 0xFF) << 24 | (word & 0xFF00) << 8 | (word >> 8) & 0xFF00 | (word >> 24) & 0xFF
 

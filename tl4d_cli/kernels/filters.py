@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from tl4d_cli.arrays import Array
-from tl4d_cli.kernels.compiler import kernel, unsigned
+from tl4d_cli.kernels.compiler import indices, inline, kernel, unsigned
 from tl4d_cli.kernels.interpolation import pad_trace
 
 CHUNK = 64  # samples that share one set of taps
 UNROLL = 8
 
 
-@kernel
+@inline
 def live_range(trace: Array) -> tuple[int, int]:
     """The samples between a trace's top and bottom mutes, which are runs of zeros or of no data."""
     first, last = 0, trace.size
@@ -23,7 +23,7 @@ def live_range(trace: Array) -> tuple[int, int]:
     return first, last
 
 
-@kernel
+@inline
 def correlate_chunk(taps: Array, length: int, series: Array, origin: int, total: Array) -> None:
     """total[k] = sum of taps[j] * series[origin + j + k], for CHUNK lags. `taps` ends in UNROLL zeros.
 
@@ -39,7 +39,7 @@ def correlate_chunk(taps: Array, length: int, series: Array, origin: int, total:
             total[k] = partial
 
 
-@kernel
+@inline
 def _add_blend(bank: Array, position: float, scale: float, taps: Array) -> None:
     """Add `scale` times the filter at a fractional position along the first axis of `bank`."""
     position = min(max(position, 0.0), bank.shape[0] - 1)
@@ -74,7 +74,7 @@ def filter_traces(
     taps = np.zeros(length + UNROLL, np.float32)
     total = np.empty(CHUNK, np.float32)
     nodes, local_bank = bank.reshape(height, width, knots * length), local.reshape(knots, length)
-    for row, column in np.ndindex(*traces.shape[:2]):
+    for row, column in indices(*traces.shape[:2]):
         trace, target = traces[row, column], out[row, column]
         if height * width > 1 or row + column == 0:
             node = min(max(row_nodes[row], 0.0), height - 1)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from tl4d_cli.arrays import Array
-from tl4d_cli.kernels.compiler import kernel
+from tl4d_cli.kernels.compiler import indices, inline, kernel
 from tl4d_cli.kernels.smoothing import box_sum, running_mean, solve_smooth
 
 STIFFNESS_NODES = 10  # the gain follows changes slower than about this many nodes
 
 
-@kernel
+@inline
 def _signal_ratio(bb: float, mm: float, bm: float, noise_ratio: float) -> float:
     """Deming regression: the gain g for which g * monitor has `noise_ratio` times the baseline's noise.
 
@@ -27,7 +27,7 @@ def _trace_gains(energies: Array, noise_ratio: float) -> tuple[Array, Array]:
     _, height, width, nodes = energies.shape
     gains, weighted = np.ones((height, width), np.float32), np.zeros((height, width, 3, nodes), np.float32)
     misfit, near_misfit, weights = np.empty(nodes), np.empty(nodes), np.empty(nodes)
-    for row, column in np.ndindex(height, width):
+    for row, column in indices(height, width):
         bb, mm, bm = energies[0, row, column], energies[1, row, column], energies[2, row, column]
         floor, gain = 0.0, 1.0
         for node in range(nodes):
@@ -65,7 +65,7 @@ def _stiff_curves(energies: Array, noise_ratio: float) -> Array:
     curves = np.ones((height, width, nodes), np.float32)
     near, work = np.empty((3, nodes)), np.empty((6, nodes))
     logs, weights, links, slow, variance, own = work[0], work[1], work[2], work[3], work[4], work[5]
-    for row, column in np.ndindex(height, width):
+    for row, column in indices(height, width):
         for part in range(3):
             for node in range(nodes):
                 own[node] = energies[row, column, part, node]

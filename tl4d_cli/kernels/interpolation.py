@@ -3,7 +3,7 @@
 import numpy as np
 
 from tl4d_cli.arrays import Array
-from tl4d_cli.kernels.compiler import kernel, unsigned
+from tl4d_cli.kernels.compiler import indices, inline, kernel, unsigned
 
 TAPS = 12
 PHASES = 2048
@@ -21,7 +21,7 @@ def _sinc_table() -> Array:
 SINC = _sinc_table()
 
 
-@kernel
+@inline
 def pad_trace(trace: Array, padded: Array) -> None:
     """Copy a trace into the middle of a longer array of zeros, with zero for no data."""
     margin = (padded.size - trace.size) // 2
@@ -29,7 +29,7 @@ def pad_trace(trace: Array, padded: Array) -> None:
         padded[unsigned(margin + k)] = trace[k] if trace[k] == trace[k] else 0
 
 
-@kernel
+@inline
 def value_at(trace: Array, padded: Array, position: float) -> float:
     """The trace between samples; NaN if the nearest sample has no data. `padded` has margins of PAD."""
     if not -0.5 < position < trace.size - 0.5 or np.isnan(trace[unsigned(int(position + 0.5))]):
@@ -42,7 +42,7 @@ def value_at(trace: Array, padded: Array, position: float) -> float:
     return total  # type: ignore[return-value]
 
 
-@kernel
+@inline
 def read_window(trace: Array, padded: Array, start: float, out: Array) -> None:
     """Fill `out` with the trace at start, start + 1, ..., as `value_at` would but in one vector loop."""
     fine = int(np.floor(start * PHASES + 0.5))
@@ -78,7 +78,7 @@ def warp(traces: Array, shifts: Array) -> Array:
     """Undo a delay: out(t) = trace(t + shift(t)), for cubes of traces and of shifts in samples."""
     out = np.empty(shifts.shape, np.float32)
     padded = np.zeros(traces.shape[2] + 2 * PAD, np.float32)
-    for row, column in np.ndindex(*traces.shape[:2]):
+    for row, column in indices(*traces.shape[:2]):
         trace, shift, target = traces[row, column], shifts[row, column], out[row, column]
         pad_trace(trace, padded)
         for k in range(target.size):
@@ -91,7 +91,7 @@ def compose_shifts(earlier: Array, later: Array) -> Array:
     """The one shift that equals undoing `earlier` and then `later`: later(t) + earlier(t + later(t))."""
     out = np.empty(later.shape, np.float32)
     last = later.shape[2] - 1
-    for row, column, k in np.ndindex(*later.shape):
+    for row, column, k in indices(*later.shape):
         shift = later[row, column, k]
         position = min(max(k + shift, 0), last) if shift == shift else k
         below = int(position)

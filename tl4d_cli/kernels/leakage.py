@@ -7,7 +7,7 @@ the difference against the derivative gives the delay, positive when the monitor
 import numpy as np
 
 from tl4d_cli.arrays import Array
-from tl4d_cli.kernels.compiler import kernel, unsigned
+from tl4d_cli.kernels.compiler import indices, inline, kernel, unsigned
 from tl4d_cli.kernels.interpolation import PAD, pad_trace, read_window
 
 ITERATED, TEXTBOOK, AS_GIVEN = 0, 1, 2
@@ -18,7 +18,7 @@ MARGIN = 4  # samples that the derivative needs on each side
 SHIFT, VARIANCE, CORRELATION, COUNT, RMS, REMOVED = range(6)
 
 
-@kernel
+@inline
 def differentiate(padded: Array, origin: int, out: Array) -> None:
     """The eighth-order central difference per sample, from padded[origin] on."""
     for k in range(out.size):
@@ -31,7 +31,7 @@ def differentiate(padded: Array, origin: int, out: Array) -> None:
         )
 
 
-@kernel
+@inline
 def _normalise(window: Array, live: Array, count: float, out: Array) -> float:
     """Scale a window with margins to zero mean and unit energy over its live samples; return its RMS."""
     total, energy = 0.0, 0.0
@@ -69,7 +69,7 @@ def measure_windows(
     padded = np.zeros(baseline.shape[2] + 2 * PAD, np.float32)
     raw, unit = np.empty((2, length + 2 * MARGIN), np.float32), np.empty((2, length + 2 * MARGIN), np.float32)
     slopes, live = np.empty((2, length), np.float32), np.empty(length, np.float32)
-    for row, column in np.ndindex(*baseline.shape[:2]):
+    for row, column in indices(*baseline.shape[:2]):
         start, shift, result = starts[row, column], guesses[row, column], results[:, row, column]
         pad_trace(baseline[row, column], padded)
         energy = 0.0
@@ -79,7 +79,7 @@ def measure_windows(
         pad_trace(monitor[row, column], padded)
         for _ in range(MOST_PASSES):
             read_window(monitor[row, column], padded, start - MARGIN + shift, raw[1])
-            count = np.float32(0)
+            count = 0.0
             for k in range(length):
                 live[k] = not np.isnan(raw[0, k + MARGIN] + raw[1, k + MARGIN])
                 count += live[k]
@@ -91,7 +91,7 @@ def measure_windows(
                 break
             differentiate(unit[0], MARGIN, slopes[0])
             differentiate(unit[1], MARGIN, slopes[1])
-            leakage = steepness = shared = misfit = np.float32(0)
+            leakage = steepness = shared = misfit = 0.0
             for k in range(length):
                 difference = live[k] * (unit[1, k + MARGIN] - unit[0, k + MARGIN])
                 slope = live[k] * np.float32(0.5) * (slopes[0, k] + slopes[1, k])
@@ -100,11 +100,9 @@ def measure_windows(
                 shared += live[k] * slopes[0, k] * slopes[1, k]
                 misfit += difference * difference
             # Noise adds to the steepness but not to what the surveys share, which is the true gradient.
-            step = -leakage / max(shared, 0.3 * steepness) if mode == ITERATED else 0.0
-            if mode == TEXTBOOK:
-                step = _textbook_step(unit, live, count)
-            else:
-                step = min(max(step, -period / 8), period / 8)
+            step = min(max(-leakage / max(shared, 0.3 * steepness), -period / 8), period / 8)
+            if mode != ITERATED:
+                step = _textbook_step(unit, live, count) if mode == TEXTBOOK else 0.0
             shift += step
             result[SHIFT], result[CORRELATION] = shift, 1 - misfit / 2
             result[VARIANCE] = misfit / count * steepness / max(shared, 0.05 * steepness) ** 2
@@ -118,7 +116,7 @@ def measure_windows(
     return results
 
 
-@kernel
+@inline
 def _textbook_step(unit: Array, live: Array, count: float) -> float:
     """Minus the slope of the line through monitor - baseline against s(t + dt) - s(t)."""
     sum_x = sum_xx = sum_xy = 0.0
@@ -131,7 +129,7 @@ def _textbook_step(unit: Array, live: Array, count: float) -> float:
     return -sum_xy / (sum_xx - sum_x * sum_x / count)
 
 
-@kernel
+@inline
 def _weighted_mean(trace: Array, start: int, slopes: Array, live: Array, measured: bool) -> float:
     total = weights = 0.0
     for k in range(max(-start, 0), min(live.size, trace.size - start)):

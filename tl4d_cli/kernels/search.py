@@ -3,14 +3,14 @@
 import numpy as np
 
 from tl4d_cli.arrays import Array
-from tl4d_cli.kernels.compiler import kernel, unsigned
+from tl4d_cli.kernels.compiler import indices, inline, kernel, unsigned
 from tl4d_cli.kernels.filters import CHUNK, UNROLL, correlate_chunk
 
 SELF_RELIANT = 0.8  # a trace that correlates better than this starts to outvote its neighbours
 ZERO_LAG_BONUS = 0.02  # settles ties between equal cycles in favour of the smaller shift
 
 
-@kernel
+@inline
 def _gather(trace: Array, start: int, stride: int, count: int, out: Array) -> None:
     for k in range(count):
         index = start + k * stride
@@ -38,9 +38,9 @@ def correlation_panels(
     panels = np.zeros((baseline.shape[0], baseline.shape[1], windows, lags), np.float32)
     fixed = np.empty(span, np.float32)
     moving = np.zeros(span + lags + CHUNK + UNROLL, np.float32)
-    energy = np.zeros(span + lags)
+    energy, fixed_energies = np.zeros(span + lags), np.zeros(windows + 2)
     taps, total = np.zeros(length + UNROLL, np.float32), np.empty(CHUNK, np.float32)
-    for row, column in np.ndindex(*baseline.shape[:2]):
+    for row, column in indices(*baseline.shape[:2]):
         start = starts[row, column]
         _gather(baseline[row, column], start, stride, span, fixed)
         _gather(
@@ -55,20 +55,21 @@ def correlation_panels(
             running += np.float64(moving[k]) ** 2
             energy[k + 1] = running
         for window in range(windows):
-            first, fixed_energy = window * length, 0.0
-            for k in range(length):
-                taps[k] = fixed[unsigned(first + k)]
-                fixed_energy += np.float64(taps[k]) ** 2
+            fixed_energies[window + 1] = 0.0
+            for k in range(window * length, (window + 1) * length):
+                fixed_energies[window + 1] += np.float64(fixed[unsigned(k)]) ** 2
+        for window in range(windows):
+            first, fixed_energy = window * length, fixed_energies[window + 1]
             # Without a floor, the faint tail of an event would correlate as well as the event.
             floor = 1e-3 * (energy[first + reach + length] - energy[first + reach]) + 1e-12 * running
             if fixed_energy == 0 or floor == 0:
                 continue
-            if windows > 1:  # a window far fainter than those beside it, such as the water, has little say
-                beside = (
-                    energy[min(first + reach + 2 * length, energy.size - 1)]
-                    - energy[max(first + reach - length, 0)]
-                )
-                floor += 0.01 * beside
+            # A window far fainter than those beside it, such as the water, has little say.
+            fixed_energy *= (
+                1 + 0.01 * (fixed_energies[window] + fixed_energies[window + 2]) / fixed_energy
+            ) ** 2
+            for k in range(length):
+                taps[k] = fixed[unsigned(first + k)]
             for chunk in range(0, lags, CHUNK):
                 correlate_chunk(taps, length, moving, first + chunk, total)
                 for k in range(min(CHUNK, lags - chunk)):
@@ -87,13 +88,13 @@ def stack_panels(panels: Array, row_radius: int, column_radius: int) -> Array:
     flat = panels.reshape(height, width, windows * lags)
     stacked = np.zeros(flat.shape, np.float32)
     peaks = np.zeros((height, width, windows), np.float32)
-    for row, column, window in np.ndindex(height, width, windows):
+    for row, column, window in indices(height, width, windows):
         peak = np.float32(0)
         for lag in range(lags):
             peak = max(peak, panels[row, column, window, lag])
         peaks[row, column, window] = peak
     counts = np.empty(windows, np.float32)
-    for row, column in np.ndindex(height, width):
+    for row, column in indices(height, width):
         total, own = stacked[row, column], flat[row, column]
         counts[:] = 0
         for near_row in range(max(row - row_radius, 0), min(row + row_radius + 1, height)):
@@ -112,7 +113,7 @@ def stack_panels(panels: Array, row_radius: int, column_radius: int) -> Array:
     return stacked.reshape(panels.shape)
 
 
-@kernel
+@inline
 def parabola_peak(before: float, at: float, after: float) -> tuple[float, float]:
     """The offset and height of the parabola's extreme through three evenly spaced values."""
     curvature = before - 2 * at + after
@@ -126,9 +127,9 @@ def pick_peaks(panels: Array) -> tuple[Array, Array]:
     height, width, _, lags = panels.shape
     picks, margins = np.zeros((height, width)), np.ones((height, width))
     reach = lags // 2
-    for row, column in np.ndindex(height, width):
+    for row, column in indices(height, width):
         panel = panels[row, column, 0]
-        best, second, at_limit = 0.0, 0.0, False
+        best, best_score, second, at_limit = 0.0, 0.0, 0.0, False
         for lag in range(lags):
             before, after = panel[max(lag - 1, 0)], panel[min(lag + 1, lags - 1)]
             if panel[lag] <= 0 or panel[lag] < before or (panel[lag] <= after and lag < lags - 1):
@@ -137,15 +138,16 @@ def pick_peaks(panels: Array) -> tuple[Array, Array]:
             offset, peak = (
                 parabola_peak(before, panel[lag], after) if inner else (0.0, np.float64(panel[lag]))
             )
-            peak = min(peak, 1.0) - ZERO_LAG_BONUS * abs(lag - reach) / reach
-            second = max(second, min(peak, best))
-            if peak > best:
-                best, at_limit, picks[row, column] = peak, not inner, lag - reach + offset
+            peak = min(peak, 1.0)
+            score = peak - ZERO_LAG_BONUS * abs(lag - reach) / reach
+            second = max(second, best if score > best_score else peak)
+            if score > best_score:
+                best, best_score, at_limit, picks[row, column] = peak, score, not inner, lag - reach + offset
         margins[row, column] = 1.0 if at_limit else (1.01 - second) / (1.01 - best)
     return picks, margins
 
 
-@kernel
+@inline
 def _spread(scores: Array, cost: float) -> None:
     """Replace each lag's score by the best that can be reached from any lag at `cost` per step."""
     best = np.float32(-np.inf)
@@ -168,7 +170,7 @@ def best_paths(
     paths = np.empty((height, width, windows), np.float32)
     totals = np.empty((windows, lags), np.float32)
     reach = lags // 2
-    for row, column in np.ndindex(height, width):
+    for row, column in indices(height, width):
         crossing, jump = crossings[row, column], expected[row, column]
         for window in range(windows):
             offset, cost = (jump, crossing_cost) if window == crossing else (0, jump_cost)
@@ -223,7 +225,7 @@ def continuous_lags(evidence: Array, cost: float, most_cost: float) -> Array:
         _sweep(evidence[row], cost, most_cost, totals[row])
     for column in range(width):
         _sweep(evidence[:, column], cost, most_cost, totals[:, column])
-    for row, column in np.ndindex(height, width):
+    for row, column in indices(height, width):
         chosen = lags // 2
         for lag in range(lags):
             totals[row, column, lag] += evidence[row, column, lag]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tl4d_cli.arrays import Array
-from tl4d_cli.kernels.compiler import kernel, unsigned
+from tl4d_cli.kernels.compiler import indices, inline, kernel, unsigned
 
 EDGE_SIGMAS = 4.0  # neighbours that disagree by more than this lie across an edge
 NOISY_FACTOR = 8.0  # a bin loses weight once its variance is this many times that of those around it
@@ -41,7 +41,7 @@ def smooth_series(values: Array, weights: Array, link: float) -> Array:
     return out
 
 
-@kernel
+@inline
 def running_mean(values: Array, radius: int, out: Array) -> None:
     """The mean over each value's neighbours within `radius`."""
     for k in range(values.size):
@@ -62,8 +62,8 @@ def disc_offsets(radii: tuple[int, int]) -> Array:
 def smooth_keeping_edges(values: Array, variances: Array, radii: tuple[int, int]) -> tuple[Array, Array]:
     """Smooth (row, column, layer) arrays across bins; return the result and its variance.
 
-    Neighbours enter in opposite pairs, so a slope is kept exactly, at a survey's rim too. A pair whose
-    mean disagrees with the centre by more than noise allows straddles an edge, and is left out.
+    Neighbours enter in opposite pairs, so a slope is kept exactly; at the grid's rim they enter singly.
+    A pair whose mean disagrees with the centre by more than noise allows straddles an edge, and is left out.
     """
     values, variances = values.astype(np.float32), variances.astype(np.float32)
     known = np.isfinite(variances + values)
@@ -84,7 +84,7 @@ def _smooth_in_pairs(values: Array, variances: Array, typical: Array, offsets: A
     weights = np.empty(layers, np.float32)
     one, half, limit = np.float32(1), np.float32(0.5), np.float32(EDGE_SIGMAS**2)
     tolerance = np.float32(NOISY_FACTOR)
-    for row, column in np.ndindex(height, width):
+    for row, column in indices(height, width):
         centre, spread, usual = values[row, column], variances[row, column], typical[row, column]
         change, noise = smoothed[row, column], remaining[row, column]
         for k in range(layers):
@@ -92,20 +92,23 @@ def _smooth_in_pairs(values: Array, variances: Array, typical: Array, offsets: A
             change[k], noise[k] = 0, weights[k] * weights[k] * spread[k]
         for pair in range(offsets.shape[0]):
             down, across = offsets[pair, 0], offsets[pair, 1]
-            if not (down <= row < height - down and abs(across) <= column < width - abs(across)):
+            a, b = (row + down, column + across), (row - down, column - across)
+            has_a, has_b = a[0] < height and 0 <= a[1] < width, b[0] >= 0 and 0 <= b[1] < width
+            if not (has_a or has_b):
                 continue
-            row_a, column_a, row_b, column_b = row + down, column + across, row - down, column - across
+            (row_a, column_a), (row_b, column_b) = a if has_a else b, b if has_b else a
+            share = half if has_a and has_b else one
             for k in range(layers):
                 departure = half * (values[row_a, column_a, k] + values[row_b, column_b, k]) - centre[k]
                 variance = half * (variances[row_a, column_a, k] + variances[row_b, column_b, k])
                 closeness = one - departure * departure / (
-                    limit * (half * variance + max(spread[k], usual[k]))
+                    limit * (share * variance + max(spread[k], usual[k]))
                 )
                 if closeness > 0:  # false for NaN too
-                    weight = closeness * closeness * min(one, tolerance * usual[k] / variance) / half
+                    weight = closeness * closeness * min(one, tolerance * usual[k] / variance) / share
                     weights[k] += weight
                     change[k] += weight * departure
-                    noise[k] += weight * weight * half * variance
+                    noise[k] += weight * weight * share * variance
         for k in range(layers):
             change[k] = centre[k] + change[k] / weights[k]
             noise[k] /= weights[k] * weights[k]

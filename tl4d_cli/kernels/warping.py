@@ -7,7 +7,7 @@ at every node by correlated leakage, and then minimises its misfit under a smoot
 import numpy as np
 
 from tl4d_cli.arrays import Array
-from tl4d_cli.kernels.compiler import kernel, unsigned
+from tl4d_cli.kernels.compiler import indices, inline, kernel, unsigned
 from tl4d_cli.kernels.interpolation import PAD, pad_trace, read_window
 from tl4d_cli.kernels.leakage import differentiate
 from tl4d_cli.kernels.smoothing import running_mean, solve_smooth
@@ -18,17 +18,13 @@ NOISE_RADIUS = 3  # nodes
 SHIFT, VARIANCE, MEASURED, WEIGHT, BASELINE_ENERGY, MONITOR_ENERGY, CROSS_ENERGY = range(7)
 
 
-@kernel
+@inline
 def _node_sums(baseline: Array, slope: Array, moved: Array, step: int, sums: Array) -> None:
     """Sums of products over each node's live samples: bb, mm, bm, bs, ms, ss and their count."""
     for node in range(sums.shape[1]):
         bb = mm = bm = bs = ms = ss = count = 0.0
         for k in range(node * step, min((node + 1) * step, baseline.size)):
-            b, m, s = (
-                np.float64(baseline[unsigned(k)]),
-                np.float64(moved[unsigned(k)]),
-                np.float64(slope[unsigned(k)]),
-            )
+            b, m, s = 1.0 * baseline[unsigned(k)], 1.0 * moved[unsigned(k)], 1.0 * slope[unsigned(k)]
             live = not np.isnan(b + m)
             b, m, s = b if live else 0.0, m if live else 0.0, s if live else 0.0
             bb += b * b
@@ -42,7 +38,7 @@ def _node_sums(baseline: Array, slope: Array, moved: Array, step: int, sums: Arr
         sums[4, node], sums[5, node], sums[6, node] = ms, ss, count
 
 
-@kernel
+@inline
 def _measure(sums: Array, state: Array, noise_factor: float, period: float, work: Array) -> None:
     """Each node's own estimate of the shift, and its inverse variance."""
     shifts, variance, measured, weights = state[SHIFT], state[VARIANCE], state[MEASURED], state[WEIGHT]
@@ -72,8 +68,13 @@ def _measure(sums: Array, state: Array, noise_factor: float, period: float, work
         steepness = ss - bs * bs / bb if bb * mm > 0 else 0.0
         if steepness <= 0 or count[node] < 3:
             continue
+        # One bad spot must not discredit its neighbours, so the quieter side may speak for a node.
+        around = near_misfit[node] / near_count[node]
+        for side in (max(node - NOISE_RADIUS, 0), min(node + NOISE_RADIUS, shifts.size - 1)):
+            if 2 * near_count[side] > count[node]:
+                around = min(around, 4 * near_misfit[side] / near_count[side])
         # A node that fits far worse than those around it has changed in shape, not in time.
-        noise = max(near_misfit[node] / near_count[node], misfit[node] / count[node] / 2)
+        noise = max(around, misfit[node] / count[node] / 2)
         noise += (1e-5 * near_energy[node] + 1e-9 * strongest) / near_count[node]
         likeness = min(max(1 - near_misfit[node] / (3 * near_energy[node]), 0.0), 1.0)
         correction = -(ms - bs * bm / bb) * np.sqrt(bb / mm) / (steepness * max(likeness, 0.5))
@@ -105,7 +106,7 @@ def fit_nodes(
     slope, moved = np.empty(count, np.float32), np.empty(nodes * step, np.float32)
     sums, work, state = np.empty((7, nodes)), np.empty((4, nodes)), np.empty((5, nodes))
     shifts, variance, measured, weights, links = state[0], state[1], state[2], state[3], state[4]
-    for row, column in np.ndindex(height, width):
+    for row, column in indices(height, width):
         fixed, moving = baseline[row, column], monitor[row, column]
         pad_trace(fixed, padded)
         differentiate(padded, PAD, slope)
@@ -137,7 +138,7 @@ def fit_nodes(
 @kernel
 def blank_between(traces: Array, first: Array, last: Array) -> None:
     """Set each trace to NaN from sample `first` to sample `last`, where those are known."""
-    for row, column in np.ndindex(*traces.shape[:2]):
+    for row, column in indices(*traces.shape[:2]):
         if first[row, column] <= last[row, column]:
             start = int(max(np.ceil(first[row, column]), 0))
             traces[row, column, start : int(max(last[row, column] + 1, 0))] = np.nan
@@ -149,7 +150,7 @@ def nodes_to_samples(nodes: Array, step: int, count: int, jumps: Array, tops: Ar
     height, width, last = nodes.shape[0], nodes.shape[1], nodes.shape[2] - 1
     out = np.empty((height, width, count), np.float32)
     centre = (step - 1) / 2
-    for row, column in np.ndindex(height, width):
+    for row, column in indices(height, width):
         values, target = nodes[row, column], out[row, column]
         for node in range(-1, last + 1):
             low, high = values[max(node, 0)], values[min(node + 1, last)]

@@ -64,12 +64,12 @@ def set_title(axes: Axes, name: str, variable: Variable, width: int) -> None:
 
 
 def draw_map(axes: Axes, grid: Grid, values: Array, greyed: Array, scale: Scale) -> Any:
-    cells = {"shading": "nearest", "rasterized": True}
-    image = axes.pcolormesh(grid.columns, grid.rows, values, **cells, **scale.settings)  # type: ignore[arg-type]
+    cells: dict[str, Any] = {"shading": "nearest", "rasterized": True}
+    image = axes.pcolormesh(grid.columns, grid.rows, values, **cells, **scale.settings)
     if greyed.any():
         axes.pcolormesh(
             grid.columns, grid.rows, np.where(greyed, 1, np.nan), cmap=ListedColormap([UNRELIABLE]), **cells
-        )  # type: ignore[arg-type]
+        )
         axes.set_gid("greyed")
     down, across = (
         size / np.ptp(axis) * (axis.size - 1)
@@ -117,5 +117,5 @@ def draw_profile(
         )
         axes.legend(frameon=False, fontsize=8, loc="upper right")
     axes.margins(x=0.0 if along.size > 30 else 0.05)
-    axes.ticklabel_format(axis="x", useOffset=False)
+    axes.ticklabel_format(useOffset=False)
     axes.grid(alpha=0.3)

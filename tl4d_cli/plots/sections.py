@@ -27,7 +27,7 @@ class Line:
     def choose(
         cls, grid: Grid, row: float | None = None, column: float | None = None, interest: Array | None = None
     ) -> "Line":
-        """The line with that number, else the row where `interest` is highest, else the middle one."""
+        """The line with that number, else the row of highest `interest`, else the middle one."""
         for axis, (number, numbers) in enumerate(((row, grid.rows), (column, grid.columns))):
             if number is not None:
                 if number not in numbers:
@@ -52,7 +52,8 @@ class Line:
 
     @property
     def name(self) -> str:
-        return f"{AXIS_LABELS[self.grid.dims[self.axis]]} {(self.grid.rows, self.grid.columns)[self.axis][self.index]:g}"
+        numbers = self.grid.columns if self.axis else self.grid.rows
+        return f"{AXIS_LABELS[self.grid.dims[self.axis]]} {numbers[self.index]:g}"
 
     def read(self, cube: Cube) -> Array:
         return cube.read(*self.bins).squeeze(self.axis)

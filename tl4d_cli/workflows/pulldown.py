@@ -58,10 +58,8 @@ def measure_pulldown(
         raise Tl4dError(f"{pair.name}: no bin has data from both surveys around the reservoir.")
     # A silent window shows no shift, and only the range of the search bounds its error.
     unknown = scales.max_shift**2 / 3
-    variance = (
-        sum(np.fmin(found[f"variance_{side}"], unknown) for side in ("above", "below"))
-        + LEAST_ERROR_SAMPLES**2
-    )
+    variance = np.fmin(found["variance_above"], unknown) + np.fmin(found["variance_below"], unknown)
+    variance += LEAST_ERROR_SAMPLES**2
     upper = np.nan_to_num(found["shift_above"]) + found["removed_above"]
     pulldown = np.where(live, np.nan_to_num(found["shift_below"] + found["removed_below"] - upper), np.nan)
     correlation = np.minimum(found["correlation_above"], found["correlation_below"])
@@ -80,7 +78,7 @@ def measure_pulldown(
     nearby = box_sum(np.nan_to_num(correlation), scales.search_radii) / np.maximum(
         box_sum(1 * known, scales.search_radii), 1
     )
-    poor = ~(np.minimum(nearby, 2 * correlation) >= LEAST_CORRELATION)
+    poor = ~((nearby >= LEAST_CORRELATION) & (correlation >= 0.6 * nearby))
     variance = variance + (ambiguous | poor) * (scales.period / 2) ** 2  # the cycle itself is in doubt
     reliable = (
         live

@@ -21,7 +21,7 @@ from tl4d_cli.workflows.windows import (
 
 QUANTITIES = {
     "shift_above": Quantity("ms", "time shift above the reservoir", signed=True),
-    "pulldown": Quantity("ms", "pull-down: shift below the reservoir minus shift above", signed=True),
+    "pulldown": Quantity("ms", "time shift below the reservoir minus that above", signed=True),
     "pulldown_error": Quantity("ms", "standard error of the pull-down"),
     "correlation": Quantity("1", "correlation after alignment, in the worse window"),
     "reliable": Quantity("1", "1 where the measurement can be trusted", dtype="i1"),

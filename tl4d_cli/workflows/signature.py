@@ -25,7 +25,8 @@ log = logging.getLogger(__name__)
 RUN_TRACES = 16
 MOST_RUNS = 36
 MOST_PILOT_SAMPLES = 1_200_000
-ROUNDS = 2  # of estimating shifts, then the wavelet
+MOST_ROUNDS = 5  # of estimating shifts, then the wavelet
+SETTLED = 0.025  # the last round changed the wavelet by less than this share, or this many radians
 DEFAULT_MAX_SHIFT_MS = 50.0
 DEFAULT_SMOOTH_3D, DEFAULT_SMOOTH_2D = 2, 8  # about twenty traces in each case
 
@@ -156,11 +157,11 @@ def measure_signature(
     power = np.exp(-((windows.frequencies * period - 1) ** 2) * 4)
     if (
         match_phase
-        and abs(rotation := envelope_phase(outside[:, ::4], monitor[:, ::4], windows, period)) > 0.5
+        and abs(rotation := envelope_phase(outside[:, ::4], monitor[:, ::4], windows, period)) > 0.2
     ):
         correction -= 1j * rotation
     weighting, noise_ratio = bank(np.zeros_like(correction), power, 1.0), 1.0
-    for _ in range(ROUNDS if matching else 1):
+    for _ in range(MOST_ROUNDS):
         aligned = bank(correction, power, 1.5).apply(monitor) if correction.any() else monitor
         weighted = (weighting.apply(traces, muted=np.nan) for traces in (baseline, aligned))
         alignment = Alignment(next(weighted), next(weighted), tops, bottoms, scales)
@@ -170,8 +171,9 @@ def measure_signature(
         weights, noise_factor, noise_ratio = comparison.weighting()
         weighting = bank(weights, np.sqrt(power), 1.0)
         scales = replace(scales, noise_factor=noise_factor)
-        if matching:
-            correction = chosen(comparison.improve(correction))
+        previous, correction = correction, chosen(comparison.improve(correction)) if matching else correction
+        if np.average(abs(correction - previous), weights=comparison.signal + 1e-30) < SETTLED:
+            break
 
     match = common_band = None
     if matching and np.average(abs(correction), weights=comparison.signal + 1e-30) > 1e-4:

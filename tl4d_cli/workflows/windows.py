@@ -145,7 +145,7 @@ def low_fold_edges(correlation: Array, rms: Array) -> Array:
 def count_gaps(*cubes: Array) -> Array:
     """For each bin, the samples without data in traces that have some."""
     missing = [np.count_nonzero(np.isnan(cube), axis=2) for cube in cubes]
-    return np.sum([count * (count < cubes[0].shape[2]) for count in missing], axis=0, dtype=np.int32)
+    return np.asarray(sum(count * (count < cubes[0].shape[2]) for count in missing), np.int32)
 
 
 def has_data(*cubes: Array) -> Array:

@@ -1,0 +1,39 @@
+PYTHON ?= python3
+VENV ?= .venv
+SHELL := bash
+.SHELLFLAGS := -o pipefail -ec
+export PATH := $(abspath $(VENV))/bin:$(PATH)
+
+SITE := --config configs/sample.toml
+
+.PHONY: demo test lint install clean
+
+demo: install  ## Run the chain on the modelled sample survey, into demo/
+	mkdir -p demo
+	tl4d calibrate sample_data/baseline.sgy sample_data/monitor.sgy $(SITE) -o demo/pair.nc
+	tl4d clm-shift demo/pair.nc -o demo/shifts.nc
+	tl4d amp-diff demo/pair.nc -o demo/amplitudes.nc
+	for name in pair shifts amplitudes; do tl4d plot demo/$$name.nc -q -o demo/$$name.png; done
+	@echo "The results and their pictures are in demo/."
+
+test: $(VENV)/.test-tools
+	pytest -q -n auto
+
+lint: $(VENV)/.test-tools
+	ruff check .
+	ruff format --check .
+	mypy
+
+install: $(VENV)/.installed
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.test-tools: $(VENV)/.installed
+	$(VENV)/bin/pip install --quiet --editable '.[test]'
+	touch $@
+
+clean:
+	rm -rf demo

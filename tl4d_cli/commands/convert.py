@@ -1,0 +1,42 @@
+from typing import Any
+
+import click
+
+from tl4d_cli.commands import options
+from tl4d_cli.commands.running import job_command
+
+
+@job_command("convert")
+@click.argument("source", type=options.FileName(), metavar="FILE")
+@click.option(
+    "-o",
+    "--output",
+    type=options.FileName(written=True),
+    default="-",
+    show_default="NetCDF to stdout",
+    help="A .nc, .sgy or .csv file.",
+)
+@click.option(
+    "--var",
+    "variables",
+    multiple=True,
+    metavar="NAME",
+    help="The cube to write, or a map (may be repeated) [all maps].",
+)
+@options.segy
+@options.machine
+def command(**arguments: Any) -> dict[str, Any]:
+    """Convert between SEG-Y, NetCDF and CSV.
+
+    A cube goes to NetCDF, as the variable `data`, or to SEG-Y. Maps go to CSV, with line numbers and X/Y.
+
+    \b
+    Examples:
+      tl4d convert 1994.sgy -o 1994.nc
+      tl4d convert pair.nc --var monitor -o monitor.sgy
+      tl4d convert shifts.nc --var pulldown -o pulldown.csv
+    """
+    segy_options = options.take_one_survey(arguments)
+    from tl4d_cli.workflows.convert import convert
+
+    return convert(segy_options=segy_options, **arguments)
