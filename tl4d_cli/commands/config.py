@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from tl4d_cli.commands.main import COMMANDS, load_command
-from tl4d_cli.commands.options import FileName
+from tl4d_cli.commands.options import FileName, NumberPair
 from tl4d_cli.errors import Tl4dError
 
 
@@ -33,7 +33,7 @@ def apply_config(ctx: click.Context, parameter: click.Parameter, name: str | Non
         if option := known.get(key.replace("-", "_")):
             try:
                 ctx.default_map[str(option.name)] = _default(ctx, option, key, value, Path(name).parent)
-            except (click.BadParameter, TypeError, AttributeError) as error:
+            except (click.BadParameter, TypeError, AttributeError, IndexError) as error:
                 cause = error.message if isinstance(error, click.BadParameter) else f"{value!r} does not fit."
                 raise click.UsageError(f"{name}: {key}: {cause}") from None
     return name
@@ -50,7 +50,12 @@ def _options(command: click.Command) -> dict[str, click.Option]:
 
 
 def _default(ctx: click.Context, option: click.Option, key: str, value: Any, folder: Path) -> Any:
-    values = value if option.multiple and isinstance(value, list) else [value]
+    is_one_pair = (
+        isinstance(option.type, NumberPair)
+        and isinstance(value, list)
+        and not isinstance(value[0], list | str)
+    )
+    values = value if option.multiple and isinstance(value, list) and not is_one_pair else [value]
     if not option.is_flag:  # as text, so that true is no number and 2.5 no whole one
         values = [",".join(map(str, item)) if isinstance(item, list) else str(item) for item in values]
     values = [option.type.convert(item, option, ctx) for item in values]

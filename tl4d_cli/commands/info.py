@@ -16,7 +16,7 @@ BLOCKS = ("variables", "history", "text_header")
 def command(source: str, as_json: bool, **arguments: Any) -> dict[str, Any]:
     """Say what a file holds and how it is read.
 
-    It takes SEG-Y, NetCDF and horizons, and prints to stdout. In a large cube, amplitudes and traces
+    It takes SEG-Y, NetCDF, LAS and horizons, and prints to stdout. In a large cube, amplitudes and traces
     of zeros are judged from evenly spread traces.
 
     \b

@@ -60,6 +60,18 @@ class Number(click.FloatRange):
         return "" if self.min is None and self.max is None else super()._describe_range()
 
 
+class NumberPair(click.ParamType):
+    """Two numbers and a comma."""
+
+    name = "number,number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        parts = value if isinstance(value, list) else str(value).split(",")
+        if len(parts) != 2:
+            self.fail(f"{value} is not two numbers with a comma between them.", param, ctx)
+        return [Number().convert(part, param, ctx) for part in parts]
+
+
 POSITIVE = Number(min=0, min_open=True)
 HEADER_BYTE = click.IntRange(1, 237)
 SAMPLE_FORMATS = ("ibm", "ieee", "ieee64", "int8", "int16", "int24", "int32", "uint8", "uint16", "uint32")
@@ -192,13 +204,17 @@ def take_survey_options(arguments: dict[str, Any]) -> tuple["SegyOptions", "Segy
     return baseline, monitor
 
 
-def take_pair(arguments: dict[str, Any]) -> "Pair":
+def take_pair(arguments: dict[str, Any], or_survey: bool = False) -> "Pair":
     """Remove the options of `pair` and `pair_reading` from a command's arguments, and open the pair."""
-    from tl4d_cli.io.pair import open_pair
+    from tl4d_cli.io.pair import open_pair, open_pair_or_survey
 
     surveys = arguments.pop("surveys")
     if len(surveys) > 2:
         raise UsageError(f"Give one pair file or two surveys, not {len(surveys)} files.")
     baseline_options, monitor_options = take_survey_options(arguments)
     named = {key: arguments.pop(key) for key in ("top", "bottom", "match")}
+    if or_survey and len(surveys) == 1:
+        return open_pair_or_survey(
+            surveys[0], top=named["top"], bottom=named["bottom"], options=baseline_options
+        )
     return open_pair(*surveys, baseline_options=baseline_options, monitor_options=monitor_options, **named)

@@ -108,6 +108,7 @@ class NetcdfFile:
     @cached_property
     def _axes(self) -> tuple[str | None, ...]:
         used = {dim for variable in self.variables.values() for dim in variable.dims}
+        used -= set() if "shot" in used else {"depth"}  # a well log's depth is no grid
         return tuple(next((name for name in names if name in used), None) for names in AXIS_NAMES)
 
     def _names_on(self, axes: tuple[str | None, ...]) -> list[str]:

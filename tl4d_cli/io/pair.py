@@ -42,6 +42,10 @@ class Pair:
     same_wavelet: bool = False  # the phase is known to match, so no command need estimate it again
     summary: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def is_one_survey(self) -> bool:
+        return self.monitor is self.baseline
+
     def horizons(self) -> tuple[Array, Array]:
         if self.top is None or self.bottom is None:
             raise UsageError(
@@ -87,6 +91,23 @@ def open_pair(
             )
         pair = Pair(name, grid, before, after, baseline.provenance + monitor.provenance, summary=summary)
     return _with_horizons(pair, top, bottom)
+
+
+def open_pair_or_survey(
+    source: Source,
+    *,
+    top: HorizonSource | None = None,
+    bottom: HorizonSource | None = None,
+    options: SegyOptions | None = None,
+) -> Pair:
+    """Open a pair file, or one survey as a pair with itself."""
+    file = open_input(source)
+    if file.is_netcdf and "monitor" in NetcdfFile(file):
+        return open_pair(file, top=top, bottom=bottom)
+    survey = open_survey(file, options)
+    return _with_horizons(
+        Pair(survey.name, survey.cube.grid, survey.cube, survey.cube, survey.provenance), top, bottom
+    )
 
 
 def _from_pair_file(source: Source) -> Pair:

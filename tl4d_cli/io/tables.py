@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +36,17 @@ class Table:
         """The first column whose heading, without its unit and punctuation, is one of `names`."""
         keys = [split_heading(heading)[0] for heading in self.headings]
         return next((keys.index(name) for name in names if name in keys), None)
+
+    def unstacked(self) -> "Table":
+        """Reports print a long table as several copies of its columns, side by side. Join them."""
+        width = (
+            self.headings.index(self.headings[0], 1)
+            if self.headings[:1] and self.headings[0] in self.headings[1:]
+            else 0
+        )
+        if not width or self.headings != self.headings[:width] * (len(self.headings) // width):
+            return self
+        return replace(self, values=self.values.reshape(-1, width), headings=self.headings[:width])
 
     def unit(self, column: int) -> str:
         return split_heading(self.headings[column])[1] if self.headings else ""

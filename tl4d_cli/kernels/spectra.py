@@ -60,18 +60,19 @@ class Windows:
         return sliding_window_view(traces, self.length, axis=-1)[..., starts, :] * hann
 
 
-def shared_taper(baseline: Array, monitor: Array, period: float) -> Array:
-    """1 where both have data, falling smoothly to 0 at mutes, gaps and the ends of the trace."""
-    live = np.isfinite(baseline) & np.isfinite(monitor)
-    radius = max(round(period / 2), 1)
-    counts = np.pad(live, [(0, 0), (0, 0), (radius + 1, radius)]).cumsum(axis=-1, dtype=np.float32)
+def soft_window(inside: Array, ramp: float) -> Array:
+    """1 well inside the true samples of `inside`, falling to 0 over `ramp` samples at their edges."""
+    radius = max(round(ramp), 1)
+    counts = np.pad(inside, [(0, 0)] * (inside.ndim - 1) + [(radius + 1, radius)]).cumsum(
+        axis=-1, dtype=np.float32
+    )
     share = (counts[..., 2 * radius + 1 :] - counts[..., : -2 * radius - 1]) / (2 * radius + 1)
-    return np.maximum(2 * share - 1, 0) * live
+    return np.maximum(2 * share - 1, 0) * inside
 
 
 def window_spectra(baseline: Array, monitor: Array, windows: Windows, period: float) -> tuple[Array, Array]:
     """Spectra (run, trace, window, frequency) of the samples that both surveys have."""
-    taper = shared_taper(baseline, monitor, period)
+    taper = soft_window(np.isfinite(baseline + monitor), period / 2)
     first, second = (
         np.fft.rfft(windows.cut(np.where(taper > 0, traces * taper, 0))) for traces in (baseline, monitor)
     )

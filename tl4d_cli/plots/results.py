@@ -10,6 +10,7 @@ from tl4d_cli.io.netcdf import NetcdfFile, Variable
 from tl4d_cli.plots.maps import draw_maps, panel_layout
 from tl4d_cli.plots.sections import SECTION_INCHES, Line, Section, draw_sections
 from tl4d_cli.plots.style import plain
+from tl4d_cli.plots.wells import TIE_INCHES, draw_ties
 
 SEISMIC = ("baseline", "monitor", "difference", "data")
 NOT_BY_DEFAULT = ("top", "bottom", "reliable")
@@ -37,8 +38,14 @@ def result_figure(
         raise UsageError(f"{dataset.name} holds no map or cube to draw.")
 
     rows, columns, width, height = panel_layout(dataset.grid, len(maps) or 1)
-    heights = [SECTION_INCHES[1]] * bool(cubes) + [rows * height] * bool(maps)
-    size = max(len(cubes) * SECTION_INCHES[0], columns * width * bool(maps), 7), sum(heights) + 0.5
+    with_ties = not names and "tie_seismic" in dataset
+    if dataset.grid.shape == (1, 1) and with_ties:  # the tie shows all of a one-trace survey
+        cubes, maps = [], []
+    heights = [SECTION_INCHES[1]] * bool(cubes) + [TIE_INCHES] * with_ties + [rows * height] * bool(maps)
+    size = (
+        max(len(cubes) * SECTION_INCHES[0], columns * width * bool(maps), 12 if with_ties else 7),
+        sum(heights) + 0.5,
+    )
     figure = Figure(figsize=size, layout="constrained")
     parts = list(figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0])
     title = dataset.name
@@ -47,10 +54,12 @@ def result_figure(
         horizons = [dataset.read_map(name) for name in ("top", "bottom") if name in dataset]
         draw_sections(parts[0], line, [section_of(dataset, name, line) for name in cubes], horizons)
         title += f", {line.name.lower()}"
+    if with_ties:
+        draw_ties(parts[bool(cubes)], dataset)
     if maps:
         draw_maps(parts[-1], dataset, maps)
     figure.suptitle(plain(title))
-    return figure, cubes + maps
+    return figure, cubes + ["tie"] * with_ties + maps
 
 
 def survey_figure(name: str, cube: Cube, row: float | None, column: float | None) -> Figure:

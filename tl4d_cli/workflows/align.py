@@ -1,5 +1,6 @@
 """Aligning a block of a pair: the step that calibrate and every sample-by-sample comparison share."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,15 @@ from tl4d_cli.workflows.pulldown import measure_pulldown
 from tl4d_cli.workflows.signature import Signature, horizon_samples
 from tl4d_cli.workflows.windows import has_data, has_room_below
 
+log = logging.getLogger(__name__)
+
 ALIGNING_FLOATS_PER_SAMPLE = 6.5
+
+
+def announce_alignment(pair: Pair) -> None:
+    if not pair.aligned:
+        more = "" if pair.same_wavelet else " Gain and wavelet are not matched: calibrate does that."
+        log.info(f"The pair is not aligned, so time shifts are removed first.{more}")
 
 
 @dataclass(frozen=True, eq=False)

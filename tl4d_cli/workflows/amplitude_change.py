@@ -1,6 +1,5 @@
 """The change in the top reflection's amplitude, and how well the surveys repeat above it."""
 
-import logging
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +13,7 @@ from tl4d_cli.io.pair import Pair
 from tl4d_cli.io.results import Quantity, create_result
 from tl4d_cli.kernels.amplitudes import MEASURES, cut_windows, pick_amplitudes, repeatability
 from tl4d_cli.kernels.filters import convolve
-from tl4d_cli.workflows.align import ALIGNING_FLOATS_PER_SAMPLE, Aligner
+from tl4d_cli.workflows.align import ALIGNING_FLOATS_PER_SAMPLE, Aligner, announce_alignment
 from tl4d_cli.workflows.signature import DEFAULT_MAX_SHIFT_MS, Signature, measure_signature
 from tl4d_cli.workflows.windows import (
     DEFAULT_WINDOW_MS,
@@ -28,8 +27,6 @@ from tl4d_cli.workflows.windows import (
     place_window,
     samples_to_read,
 )
-
-log = logging.getLogger(__name__)
 
 FAINT = 0.05  # of the survey's typical amplitude: the least that a percentage is taken of
 QUANTITIES = {
@@ -62,10 +59,7 @@ def amp_diff(
     """
     grid = pair.grid
     check_reservoir(pair)
-    if not pair.aligned:
-        log.info(
-            "The pair is not aligned, so time shifts are removed first. Gain and wavelet are not: see calibrate."
-        )
+    announce_alignment(pair)
     signature = measure_signature(pair, max_shift_ms=max_shift_ms)
     with create_result(output, "amplitudes", grid, QUANTITIES, pair.provenance) as result:
         maps = measure_amplitudes(

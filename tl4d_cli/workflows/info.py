@@ -8,21 +8,25 @@ from tl4d_cli.arrays import Array
 from tl4d_cli.errors import Tl4dError
 from tl4d_cli.grid import ALL, Grid
 from tl4d_cli.io.files import InputFile, Source, open_input
+from tl4d_cli.io.las import LogFile, is_log_file, read_log_file
 from tl4d_cli.io.netcdf import NetcdfFile
 from tl4d_cli.io.picks import read_picks
 from tl4d_cli.io.segy import SegyTraces, scan_traces
 from tl4d_cli.io.segy_geometry import DEAD_CODE, SegyOptions, geometry_words, likely_line_bytes, place_traces
 from tl4d_cli.io.segy_layout import SAMPLE_FORMATS
 from tl4d_cli.io.surfaces import IRAP_BINARY_START
+from tl4d_cli.io.wells import LogOptions, depths_m, well_from
 
 MOST_SAMPLES_READ = 16_000_000  # of a cube, so that a large file is answered as quickly as a small one
 
 
 def describe(source: Source, segy_options: SegyOptions | None = None) -> dict[str, Any]:
-    """Facts about a SEG-Y, NetCDF or horizon file."""
+    """Facts about a SEG-Y, NetCDF, LAS or horizon file."""
     file = open_input(source)
     if file.is_netcdf:
         facts = _describe_netcdf(NetcdfFile(file))
+    elif is_log_file(file):
+        facts = _describe_logs(read_log_file(file))
     elif file.head(8) == IRAP_BINARY_START or (
         file.is_text and file.path.suffix.lower() not in (".sgy", ".segy")
     ):
@@ -122,6 +126,26 @@ def _some_traces(dataset: NetcdfFile, name: str) -> Array:
         return dataset.cube(name).read(ALL, ALL)
     rows = np.unique(np.linspace(0, height - 1, np.clip(traces // width, 1, 32) + 2)[1:-1].astype(int))
     return np.concatenate([dataset.cube(name).read(slice(row, row + 1), slice(0, traces)) for row in rows])
+
+
+def _describe_logs(logs: LogFile) -> dict[str, Any]:
+    facts: dict[str, Any] = {"format": f"LAS {logs.header.get('VERS', ('',))[0]}".strip()}
+    try:
+        facts["depth_m"] = _extremes(depths_m(logs))
+        well = well_from(logs, LogOptions())
+        facts |= {"well": well.name, "position": well.position, "elevation_m": well.elevation_m, **well.taken}
+        facts["sonic_covers_m"] = _extremes(well.depth[np.isfinite(well.vp)])
+    except Tl4dError as problem:
+        facts["problem"] = str(problem)
+    variables = {
+        name: {
+            "units": curve.unit,
+            "values": int(np.isfinite(curve.values).sum()),
+            "range": _extremes(curve.values),
+        }
+        for name, curve in logs.curves.items()
+    }
+    return facts | {"variables": variables, "history": list(logs.history)}
 
 
 def _describe_horizon(file: InputFile) -> dict[str, Any]:

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from tl4d_cli.io.files import PathLike, Source, open_input
+from tl4d_cli.io.las import is_log_file, read_log_file
 from tl4d_cli.io.netcdf import NetcdfFile
 from tl4d_cli.io.segy_geometry import SegyOptions
 from tl4d_cli.io.surveys import open_survey
 from tl4d_cli.plots.results import result_figure, survey_figure
 from tl4d_cli.plots.style import picture_format, save_figure
+from tl4d_cli.plots.wells import log_figure
 
 
 def plot(
@@ -20,10 +22,12 @@ def plot(
     xline: int | None = None,
     segy_options: SegyOptions | None = None,
 ) -> dict[str, Any]:
-    """Draw a result or a survey as PNG, SVG or PDF. Sections run through the largest change by default."""
+    """Draw a result, a survey or well logs as PNG, SVG or PDF. Sections run through the largest change by default."""
     picture_format(output)
     file = open_input(source)
-    if file.is_netcdf:
+    if is_log_file(file):
+        figure, drawn = log_figure(read_log_file(file), list(variables))
+    elif file.is_netcdf:
         figure, drawn = result_figure(NetcdfFile(file), list(variables), iline, xline)
     else:
         survey = open_survey(file, segy_options, any_order=True)

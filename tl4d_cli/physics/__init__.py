@@ -1,0 +1,1 @@
+"""Rocks, fluids, impedances and reflectivity, in SI units. Angles are in radians."""

@@ -1,0 +1,198 @@
+"""Finding a well on a survey, and tying its log to the trace there."""
+
+import logging
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tl4d_cli.arrays import Array
+from tl4d_cli.errors import Tl4dError
+from tl4d_cli.grid import Cube, Grid, span
+from tl4d_cli.io.files import Source
+from tl4d_cli.io.regrid import locate
+from tl4d_cli.io.time_depth import TimeDepth, time_depth
+from tl4d_cli.io.wells import LogOptions, Well, read_well
+from tl4d_cli.kernels.interpolation import resample
+from tl4d_cli.kernels.spectra import dominant_period, soft_window
+from tl4d_cli.kernels.tie import Band, WaveletFit, fit_wavelet, lateral_noise
+
+log = logging.getLogger(__name__)
+
+GOOD_CORRELATION = 0.6
+CHANCE_MARGIN = 0.1
+SHIFT_WITH_CHECKSHOTS_MS, SHIFT_WITHOUT_MS = 30.0, 120.0
+NOISE_REACH = 8  # bins around the well from which the noise is measured
+OFF_LINE_BINS = 4  # how far from a survey a well may lie
+
+
+@dataclass(frozen=True)
+class WellSpec:
+    """The files that describe one well, and its bin if its coordinates do not give it."""
+
+    logs: Source
+    checkshot: Source | None = None
+    deviation: Source | None = None
+    at: tuple[float, float] | None = None  # inline, crossline
+    log_options: LogOptions = field(default_factory=LogOptions)
+    checkshot_units: str | None = None
+    datum_m: float = 0.0
+
+    def read(self) -> tuple[Well, TimeDepth]:
+        well = read_well(self.logs, self.log_options).completed(self.log_options.vs_vp)
+        well.report()
+        return well, time_depth(
+            well, self.checkshot, self.deviation, checkshot_units=self.checkshot_units, datum_m=self.datum_m
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Tie:
+    well: Well
+    times: TimeDepth
+    time_ms: Array  # of each depth, after the bulk shift
+    grid: Grid
+    bin: tuple[int, int]
+    band: Band
+    fit: WaveletFit
+    trace: Array
+    window: Array
+    signal: Array  # power spectra of one trace
+    noise: Array
+    chance: float  # the correlation that the same search reaches on the trace reversed in time
+
+    @property
+    def is_poor(self) -> bool:
+        return self.fit.correlation < max(GOOD_CORRELATION, self.chance + CHANCE_MARGIN)
+
+
+def find_well(well: Well, at: tuple[float, float] | None, grid: Grid, survey: str) -> tuple[int, int]:
+    if at is not None:
+        if at[0] not in grid.rows or at[1] not in grid.columns:
+            raise Tl4dError(
+                f"--well-at {at[0]:g},{at[1]:g} is not a bin of {survey} (inlines {span(grid.rows)}, crosslines "
+                f"{span(grid.columns)}). If the well lies on another survey, give it with --tie-survey."
+            )
+        return int(np.searchsorted(grid.rows, at[0])), int(np.searchsorted(grid.columns, at[1]))
+    if grid.shape == (1, 1):
+        return 0, 0
+    if well.position is None or grid.x is None:
+        lacking = well.file_name if well.position is None else survey
+        raise Tl4dError(
+            f"{lacking} has no coordinates, so the well cannot be placed. Give --well-at INLINE,CROSSLINE."
+        )
+    for unit in (grid.xy_unit_m, 1.0):
+        x, y = (np.array([unit * value]) for value in well.position)
+        rows, columns = locate(grid, x, y, OFF_LINE_BINS)
+        if np.isfinite(rows[0]):
+            return round(rows[0]), round(columns[0])
+    raise Tl4dError(
+        f"{well.file_name}: the well, at X {well.position[0]:.0f}, Y {well.position[1]:.0f}, lies outside {survey}. "
+        "Give --well-at, or --tie-survey with a survey that covers it."
+    )
+
+
+def log_in_time(time_ms: Array, values: Array, samples: Array, interval_ms: float) -> Array:
+    """A log at the times `samples`, without aliasing. Gaps are bridged, and the ends fade to their local mean."""
+    known = np.isfinite(values)
+    time_ms, values = time_ms[known], values[known]
+    ends = [values[abs(time_ms - end) < 40].mean() for end in time_ms[[0, -1]]]
+    time_ms, values = np.r_[time_ms[0] - 20, time_ms, time_ms[-1] + 20], np.r_[ends[0], values, ends[1]]
+    steps, reach = 8, 48
+    fine = samples[0] + interval_ms / steps * (
+        np.arange(steps * (samples.size - 1) + 2 * reach + 2) - reach - 0.5
+    )
+    time_ms, values = (
+        np.r_[min(fine[0], time_ms[0]), time_ms, max(fine[-1], time_ms[-1])],
+        np.r_[ends[0], values, ends[1]],
+    )
+    integral = np.r_[0, np.cumsum(np.diff(time_ms) * (values[1:] + values[:-1]) / 2)]
+    means = np.diff(np.interp(fine, time_ms, integral)) * steps / interval_ms
+    taps = np.sinc(0.9 * np.arange(-reach, reach + 1) / steps) * np.kaiser(2 * reach + 1, 5)
+    return np.convolve(means, taps / taps.sum(), "valid")[::steps]
+
+
+def tie_well(
+    spec: WellSpec,
+    cube: Cube,
+    survey: str,
+    top: Array | None,
+    window_ms: tuple[float, float] | None = None,
+    max_shift_ms: float | None = None,
+) -> Tie:
+    """Tie over `window_ms`, or wherever the log and the trace overlap. `top` flattens neighbouring traces."""
+    grid, (well, times) = cube.grid, spec.read()
+    at = find_well(well, spec.at, grid, survey)
+    trace, averaged, runs = _traces_at_well(cube, at, top, times)
+    logged = np.interp(grid.samples, times.time_ms, np.isfinite(well.vp), 0, 0) > 0.5
+    window = np.isfinite(trace) & (np.cumsum(np.nan_to_num(trace) != 0) > 0)
+    if not window.any():
+        raise Tl4dError(
+            f"{well.file_name}: {survey} has no live trace at {grid.name_bin(*at)}. Give another with --well-at."
+        )
+    window &= logged if window_ms is None else (grid.samples >= window_ms[0]) & (grid.samples <= window_ms[1])
+    period = dominant_period(trace[window]) if window.sum() > 16 else np.nan
+    if not (window & logged).sum() > 3 * period:
+        extent = np.round(times.time_ms[np.isfinite(well.vp)])
+        raise Tl4dError(
+            f"{well.file_name}: the log ({span(extent)} ms) shares too little time with the live record of {survey} "
+            f"({span(grid.samples)} ms){' and --tie-window' if window_ms else ''} to be tied."
+        )
+    band = Band.for_traces(grid.samples.size, period)
+    taper = soft_window(window, period)
+    noise = lateral_noise(band, runs, taper)
+    # The log beyond the record's ends lies in the padding, since a shift can bring it in.
+    lead = (band.length - band.count) // 2
+    padded = grid.samples[0] + grid.interval_ms * (np.arange(band.length) - lead)
+    impedance = log_in_time(times.time_ms, np.log(well.vp * well.density), padded, grid.interval_ms)
+    level = impedance - np.linspace(impedance[0], impedance[-1], band.length)
+    reflectivity = np.fft.rfft(np.roll(level, -lead)) * band.reflection
+    if max_shift_ms is None:
+        max_shift_ms = SHIFT_WITH_CHECKSHOTS_MS if times.from_checkshots else SHIFT_WITHOUT_MS
+    backwards = trace.copy()
+    backwards[window] = trace[window][::-1]
+    fit, control = (
+        fit_wavelet(band, series, reflectivity, window, noise / averaged, max_shift_ms / grid.interval_ms)
+        for series in (trace, backwards)
+    )
+    time_ms = times.time_ms + fit.shift * grid.interval_ms
+    signal = band.power(fit.synthetic, taper)
+    tie = Tie(well, times, time_ms, grid, at, band, fit, trace, window, signal, noise, control.correlation)
+    if tie.is_poor:
+        log.warning(
+            f"{well.file_name}: the tie is poor. It correlates {fit.correlation:.2f}, and {tie.chance:.2f} is reached by "
+            "chance, so the impedance's phase and polarity are in doubt. Check --checkshot, --well-at and --tie-window."
+        )
+    return tie
+
+
+def _traces_at_well(
+    cube: Cube, at: tuple[int, int], top: Array | None, times: TimeDepth
+) -> tuple[Array, int, Array]:
+    """The mean of the traces around the well's path, how many they are, and runs of traces near it."""
+    grid = cube.grid
+    path = np.tile(at, (grid.samples.size, 1))
+    if times.offset_m.any() and grid.x is not None and grid.y is not None:
+        points = grid.x[at] + 1j * grid.y[at] + np.interp(grid.samples, times.time_ms, times.offset_m)
+        index = np.column_stack(locate(grid, points.real, points.imag, np.inf))
+        path = np.where(np.isfinite(index), np.round(index), path).astype(int)
+
+    def flattened(centre: tuple[int, int], reach: int) -> Array:
+        bins = tuple(slice(max(index - reach, 0), index + reach + 1) for index in centre)
+        traces = cube.read(bins[0], bins[1])
+        starts = (
+            np.zeros(traces.shape[:2])
+            if top is None
+            else np.nan_to_num((top[bins] - top[centre]) / grid.interval_ms)
+        )
+        return resample(traces.reshape(starts.size, -1), starts.ravel(), 1.0, traces.shape[2]).reshape(
+            traces.shape
+        )
+
+    trace, averaged = np.full(grid.samples.size, np.nan), 1
+    for row, column in np.unique(path, axis=0):
+        near = flattened((row, column), 1).reshape(-1, trace.size)
+        counts, here = np.isfinite(near).sum(axis=0), (path == (row, column)).all(axis=1)
+        trace[here & (counts > 0)] = (np.nansum(near, axis=0) / np.maximum(counts, 1))[here & (counts > 0)]
+        averaged = max(averaged, int(counts.max()))
+    runs = flattened(at, NOISE_REACH)
+    return trace, averaged, runs if runs.shape[1] >= 3 else runs.swapaxes(0, 1)
