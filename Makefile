@@ -13,7 +13,8 @@ demo: install  ## Run the chain on the modelled sample survey, into demo/
 	tl4d calibrate sample_data/baseline.sgy sample_data/monitor.sgy $(SITE) -o demo/pair.nc
 	tl4d clm-shift demo/pair.nc -o demo/shifts.nc
 	tl4d amp-diff demo/pair.nc -o demo/amplitudes.nc
-	for name in pair shifts amplitudes; do tl4d plot demo/$$name.nc -q -o demo/$$name.png; done
+	tl4d invert-ai demo/pair.nc $(SITE) -o demo/impedance.nc
+	for name in pair shifts amplitudes impedance; do tl4d plot demo/$$name.nc -q -o demo/$$name.png; done
 	@echo "The results and their pictures are in demo/."
 
 test: $(VENV)/.test-tools

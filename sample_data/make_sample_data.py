@@ -29,7 +29,7 @@ class Site:
     sand_ms: float = 32.0
     slowing: float = 0.12  # of the sand's velocity, at the plume's centre
     leak: float = 0.12  # the same, in a pocket of the bed at leak_ms
-    leak_ms: float = 400.0
+    leak_ms: float = 320.0
     noise: float = 0.1  # over the signal, as RMS
     recording: float = 1.0  # scales every difference in how the monitor was recorded
 

@@ -33,7 +33,7 @@ def test_the_plume_and_a_leak_survive(run, written):
         f"calibrate {written(replace(site, recording=0.0, noise=0.0))[1]} --no-gain --no-spectrum --no-phase"
     )
     pair = run.load(f"calibrate {written(site)[1]}")
-    for first, last in ((600, 690), (380, 450)):
+    for first, last in ((600, 690), (300, 370)):
         found, true = (
             (item.monitor - item.baseline).sel(samples=slice(first, last)) for item in (pair, ideal)
         )

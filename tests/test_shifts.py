@@ -151,3 +151,38 @@ def test_blocks_and_threads_change_nothing(run, written, command):
             for machine in ("--threads 1", "--threads 3 --memory 40")
         )
     )
+
+
+def test_a_bulk_shift_beyond_the_search_is_found(run):
+    write_flat(events(TIMES), events(TIMES, step(70, 3)))
+    np.testing.assert_allclose(run.load(f"clm-shift {WINDOWS}").pulldown, 3, atol=0.05)
+    assert "bulk shift of about 7" in run.said
+
+
+@pytest.mark.parametrize("command", ["clm-shift", "amp-diff"])
+def test_unrelated_surveys_and_short_windows_are_not_reliable(run, command):
+    write_flat(events(TIMES), events(TIMES, seed=3))
+    assert not run.load(f"{command} {WINDOWS}").reliable.any() and "same place" in run.said
+    write_flat(events(TIMES), events(TIMES))
+    assert not run.load(f"{command} {WINDOWS} --window 30").reliable.any() and "two periods" in run.said
+
+
+def test_a_mute_at_the_top_is_no_amplitude_change(run):
+    monitor = np.tile(events(TIMES), (3, 4, 1))
+    monitor[:, 0, 230:] = 0
+    write_flat(events(TIMES), monitor)
+    change = run.load(f"amp-diff {WINDOWS}").amp_change
+    assert change[:, 0].isnull().all() and abs(change[:, 1:]).max() < 1e-2
+
+
+@pytest.mark.parametrize("damage", ["offset", "gaps", "nulls"])
+def test_offsets_and_bad_samples_do_not_bias_the_pulldown(run, damage):
+    baseline, monitor = (cube.copy() for cube in SMALL.cubes[1:])
+    if damage == "offset":
+        baseline, monitor = baseline + 3000, monitor + 2000
+    elif damage == "gaps":
+        monitor[np.random.default_rng(0).random(monitor.shape) < 0.02] = monitor[..., 250] = np.nan
+    else:
+        monitor[:, :3] = 1e30
+    write_flat(baseline, monitor, SMALL.shape)
+    assert rms(run.load("clm-shift a.nc b.nc --top 620 --bottom 666").pulldown - SMALL.pulldown) < 0.15

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 
+NULL_AMPLITUDE = 1e29  # several tools write 1e30 for no data
+
 
 def percentile(values: ArrayLike, rank: float) -> float:
     """A percentile of the finite values, or NaN if there are none."""

@@ -17,7 +17,7 @@ from tl4d_cli.errors import UsageError
     "tie_window_ms",
     type=options.NumberPair(),
     metavar="MS,MS",
-    help="Times to tie over [all of the log].",
+    help="Times to tie over [most of the log].",
 )
 @click.option(
     "--max-bulk-shift",

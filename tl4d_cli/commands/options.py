@@ -1,6 +1,7 @@
 """Option types, and the options that several commands share."""
 
 import math
+import re
 from collections.abc import Callable
 from functools import reduce
 from typing import TYPE_CHECKING, Any
@@ -41,6 +42,8 @@ class NumberOrFile(FileName):
         try:
             float(value)
         except ValueError:
+            if re.fullmatch(r"\d+,\d+", str(value)):
+                self.fail(f"write {value} with a decimal point.", param, ctx)
             return str(value)
         return Number().convert(value, param, ctx)
 
@@ -146,8 +149,7 @@ pair_reading = combine(
         "--match",
         type=click.Choice(["auto", "numbers", "positions"]),
         default="auto",
-        help="How two surveys' traces are paired. For one survey alone, put baseline- or monitor- before "
-        "any of the next seven options: --monitor-iline-byte 9.",
+        help="How two surveys' traces are paired.",
     ),
     segy,
     *(

@@ -23,6 +23,10 @@ class JobCommand(click.Command):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        if any(parameter.name == "monitor_iline_byte" for parameter in self.params):
+            self.epilog = (
+                "A SEG-Y option applies to one survey alone with its name in front: --monitor-iline-byte 9."
+            )
         self.params += [
             click.Option(
                 ["--config"],

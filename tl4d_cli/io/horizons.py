@@ -15,6 +15,7 @@ from tl4d_cli.io.regrid import locate
 
 log = logging.getLogger(__name__)
 
+ONE_HORIZON = "Export one horizon to a file."
 HorizonSource: TypeAlias = float | Source
 
 
@@ -54,7 +55,9 @@ def _times_ms(picks: Picks, grid: Grid) -> Array:
             f"{name}: its times, near {typical:.5g} ms, lie outside the record ({span(grid.samples)} ms)."
         )
     outside = (
-        (values < first - (last - first)) | (values > 2 * last - first) | ((values == 0) & (typical > 0))
+        (values < first - (last - first))
+        | (values > 2 * last - first)
+        | ((values <= min(first, 0)) & (typical > 0))
     )
     if outside.any():
         log.warning(f"{name}: {outside.sum():,} picks such as {values[outside][0]:g} ms are taken as nulls.")
@@ -105,9 +108,7 @@ def _by_numbers(picks: Picks, values: Array, grid: Grid) -> Array | None:
     times[bins] = values[on_bin]
     if (clash := np.flatnonzero(abs(times[bins] - values[on_bin]) > grid.interval_ms)).size:
         where = grid.name_bin(bins[0][clash[0]], bins[1][clash[0]])
-        raise Tl4dError(
-            f"{picks.file.name} has two different times at {where}. Export one horizon to a file."
-        )
+        raise Tl4dError(f"{picks.file.name} has two different times at {where}. {ONE_HORIZON}")
     empty = np.isnan(times)
     if empty.any():
         times[empty] = interpolate_picks(
@@ -126,6 +127,11 @@ def _by_positions(picks: Picks, values: Array, grid: Grid) -> Array | None:
         positions = picks.numbers  # small whole numbers can be local coordinates too
     if positions is None or grid.x is None or grid.y is None:
         return None
+    _, first, same = np.unique(positions[:, 0] + 1j * positions[:, 1], return_index=True, return_inverse=True)
+    if (clash := positions[abs(values - values[first][same]) > grid.interval_ms]).size:
+        raise Tl4dError(
+            f"{picks.file.name} has two different times at X {clash[0, 0]:.10g}, Y {clash[0, 1]:.10g}. {ONE_HORIZON}"
+        )
     bins = np.column_stack([grid.x.ravel(), grid.y.ravel()])
     for unit in dict.fromkeys((grid.xy_unit_m, 1.0)):
         points, targets, bin_size = positions * unit, bins, np.nan_to_num(np.fmax(*grid.bin_size_m()))

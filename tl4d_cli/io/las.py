@@ -67,9 +67,7 @@ def read_log_file(source: Source) -> LogFile:
     text = "\n".join(read_text(file).splitlines())
     start = DATA_SECTION.search(text)
     try:
-        las = lasio.read(
-            io.StringIO(text[: start.start() if start else None]), ignore_data=True, ignore_header_errors=True
-        )
+        las = lasio.read(io.StringIO(_log_header(text)), ignore_data=True, ignore_header_errors=True)
     except Exception as error:  # lasio raises many kinds
         raise Tl4dError(f"{file.name}: the LAS header cannot be read ({str(error)[:80]}).") from None
     if start is None or not len(las.curves):
@@ -97,6 +95,12 @@ def read_log_file(source: Source) -> LogFile:
     }
     history = tuple(line for line in las.other.splitlines() if re.match(r"\S+Z (tl4d|python:) ", line))
     return LogFile(file, header, curves, history)
+
+
+def _log_header(text: str) -> str:
+    """The sections that describe the logs. Version 3 may hold cores and tests too, which lasio mixes in."""
+    sections = re.split(r"(?m)^\s*(?=~)", re.sub(r"(?im)^\s*~Log_Definition", "~Curve", text))
+    return "".join(part for part in sections if re.match(r"(?i)~[VWCPO][^_\n]*\n", part))
 
 
 def _read_data(name: str, section: str, first_line: int, width: int, wrapped: bool, commas: bool) -> Array:

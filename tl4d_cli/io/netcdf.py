@@ -1,6 +1,7 @@
 """Reading NetCDF: tl4d's own results, and cubes that segysak or xarray wrote."""
 
 import json
+import logging
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -12,10 +13,12 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from tl4d_cli.arrays import Array
+from tl4d_cli.arrays import NULL_AMPLITUDE, Array
 from tl4d_cli.errors import Tl4dError
 from tl4d_cli.grid import ALL, FOOT_M, Grid, check_size, fill_positions
 from tl4d_cli.io.files import InputFile, Source, open_input
+
+log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
 AXIS_NAMES = (
@@ -184,6 +187,10 @@ class NetcdfFile:
     def _sample_times(self, times: Array, units: str) -> Array:
         if units.lower() not in ("", "ms", "msec", "milliseconds", "s", "sec", "seconds"):
             raise Tl4dError(f"{self.name}: samples are in {units}, but tl4d needs two-way time in ms or s.")
+        if not units and 0 < np.ptp(times) < 10:
+            log.warning(
+                f"{self.name}: samples have no units and span {np.ptp(times):g} ms. For seconds, set units to s."
+            )
         times = times * (1000 if units.lower().startswith("s") else 1)
         even = np.linspace(times[0], times[-1], times.size)
         if times.size > 2 and abs(times - even).max() > 0.02 * (even[1] - even[0]):
@@ -240,7 +247,7 @@ class NetcdfCube:
     def read(self, rows: slice, columns: slice, samples: slice = ALL) -> Array:
         traces = self.source.read_on_grid(self.name, (rows, columns, samples), np.float32)
         if self.seismic:
-            traces[np.isinf(traces)] = np.nan
+            traces[abs(traces) > NULL_AMPLITUDE] = np.nan
             silent = np.asarray(~traces.any(axis=-1))
             if traces.shape[-1] == self.grid.samples.size:
                 traces[silent] = np.nan

@@ -15,7 +15,7 @@ from tl4d_cli.io.netcdf import NetcdfFile, Provenance
 from tl4d_cli.io.regrid import on_common_grid
 from tl4d_cli.io.results import Quantity
 from tl4d_cli.io.segy_geometry import SegyOptions
-from tl4d_cli.io.surveys import open_survey
+from tl4d_cli.io.surveys import open_survey, without_offset
 
 log = logging.getLogger(__name__)
 
@@ -48,9 +48,10 @@ class Pair:
 
     def horizons(self) -> tuple[Array, Array]:
         if self.top is None or self.bottom is None:
-            raise UsageError(
-                "The reservoir is not given: add --top and --bottom (a time in ms, or a horizon file)."
+            missing = " and ".join(
+                flag for flag, times in (("--top", self.top), ("--bottom", self.bottom)) if times is None
             )
+            raise UsageError(f"The reservoir needs {missing}: a time in ms, or a horizon file.")
         return self.top, self.bottom
 
 
@@ -80,7 +81,7 @@ def open_pair(
         before, after, method = on_common_grid(baseline.cube, monitor.cube, name, match)
         grid = before.grid if before.grid.x is not None else after.grid
         summary: dict[str, Any] = {"overlap": grid.describe(), "matched_by": method}
-        if before is not baseline.cube or after is not monitor.cube:
+        if before is not baseline.cube or after is not monitor.cube or method == "position":
             shares = [
                 100 * np.prod(grid.shape) / np.prod(item.cube.grid.shape) for item in (baseline, monitor)
             ]
@@ -89,6 +90,7 @@ def open_pair(
                 f"The surveys' grids differ. Matched by {method} and time, they overlap on {grid.describe()}, "
                 f"which is {shares[0]:.0f} % of the baseline's bins."
             )
+        before, after = without_offset(before, baseline.name), without_offset(after, monitor.name)
         pair = Pair(name, grid, before, after, baseline.provenance + monitor.provenance, summary=summary)
     return _with_horizons(pair, top, bottom)
 
@@ -105,9 +107,8 @@ def open_pair_or_survey(
     if file.is_netcdf and "monitor" in NetcdfFile(file):
         return open_pair(file, top=top, bottom=bottom)
     survey = open_survey(file, options)
-    return _with_horizons(
-        Pair(survey.name, survey.cube.grid, survey.cube, survey.cube, survey.provenance), top, bottom
-    )
+    cube = without_offset(survey.cube, survey.name)
+    return _with_horizons(Pair(survey.name, cube.grid, cube, cube, survey.provenance), top, bottom)
 
 
 def _from_pair_file(source: Source) -> Pair:

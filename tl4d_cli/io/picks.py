@@ -1,5 +1,6 @@
 """Reading a horizon file: which columns hold line numbers, positions and times."""
 
+import logging
 import re
 from dataclasses import dataclass, replace
 
@@ -10,7 +11,9 @@ from tl4d_cli.errors import Tl4dError
 from tl4d_cli.grid import fit_affine
 from tl4d_cli.io.files import InputFile, Source, open_input
 from tl4d_cli.io.surfaces import read_surface
-from tl4d_cli.io.tables import Table, read_table
+from tl4d_cli.io.tables import Table, read_table, split_heading
+
+log = logging.getLogger(__name__)
 
 ILINE_NAMES = ("iline", "inline", "il", "inl", "inlineno", "inlinenumber", "line")
 XLINE_NAMES = (
@@ -28,7 +31,7 @@ XLINE_NAMES = (
 X_NAMES = ("x", "cdpx", "easting", "east", "xcoord", "xcoordinate", "utmx", "xutm")
 Y_NAMES = ("y", "cdpy", "northing", "north", "ycoord", "ycoordinate", "utmy", "yutm")
 TIME_NAMES = ("twt", "twtt", "time", "twowaytime", "t", "z")
-DEPTH_NAMES = ("depth", "tvd", "tvdss")
+DEPTH_WORDS = r"depth|tvd|elev"
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +55,34 @@ def read_picks(source: Source) -> Picks:
     table = read_table(file)
     named = _named_columns(table)
     numbers, positions, value = named or _guessed_columns(table)
-    unit = table.unit(value)
+    unit, heading = table.unit(value), table.headings[value].lower() if table.headings else ""
+    if (
+        named
+        and not re.match(r"twt|t\b|t_|time|two|z|owt|one", heading)
+        and not re.search(DEPTH_WORDS, heading)
+    ):
+        log.warning(f"{file.name}: the column '{table.headings[value]}' is taken as two-way time.")
+    one_way = re.search(r"owt|one.?way", heading) is not None
+    if one_way:
+        log.info(f"{file.name}: one-way times are doubled.")
     in_depth = re.search(r"(?i)(data_domain|horizon_type_is)[_\s>-]*depth", table.preamble)
-    if (in_depth or table.find(*DEPTH_NAMES) == value) and unit != "ft":
+    if (
+        in_depth or (re.search(DEPTH_WORDS, heading) and unit not in ("ms", "s") and "time" not in heading)
+    ) and unit != "ft":
         unit = "m"
     numbers_read, positions_read = (
         table.values[:, list(part)] if part else None for part in (numbers, positions)
     )
     return _without_nulls(
-        Picks(file, "table", table.values[:, value], numbers_read, positions_read, unit, not named)
+        Picks(
+            file,
+            "table",
+            table.values[:, value] * (1 + one_way),
+            numbers_read,
+            positions_read,
+            unit,
+            not named,
+        )
     )
 
 
@@ -82,8 +104,9 @@ def _named_columns(table: Table) -> Columns | None:
     positions = () if x is None or y is None else (x, y)
     if not positions and (not numbers or (iline is None and len(table.headings) > 2 and xline != 0)):
         return None
-    value = table.find(*TIME_NAMES, *DEPTH_NAMES)
-    if value is None:
+    value = table.find(*TIME_NAMES)
+    keys = [split_heading(heading)[0] for heading in table.headings]
+    if value is None or keys.count(keys[value]) > 1:
         others = [k for k, heading in enumerate(table.headings) if heading and k not in (iline, xline, x, y)]
         if len(others) != 1:
             raise Tl4dError(

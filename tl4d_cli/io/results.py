@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tl4d_cli import __version__, runtime
+from tl4d_cli.errors import UsageError
 from tl4d_cli.grid import Grid
 from tl4d_cli.io.files import PathLike, safe_output
 from tl4d_cli.io.netcdf import FORMAT_VERSION, Provenance, on_netcdf_thread
@@ -128,6 +129,20 @@ def create_result(
     output: PathLike, kind: str, grid: Grid | None, quantities: Mapping[str, Quantity], origin: Provenance
 ) -> Iterator[ResultWriter]:
     """Write a result to `output` ("-" for stdout). It appears only if the block succeeds."""
+    if Path(output).suffix.lower() in (
+        ".csv",
+        ".sgy",
+        ".segy",
+        ".las",
+        ".png",
+        ".pdf",
+        ".svg",
+        ".json",
+        ".html",
+    ):
+        raise UsageError(
+            f"{output}: this command writes NetCDF. Name it .nc, then use `tl4d convert` or `tl4d plot`."
+        )
     with safe_output(output, origin.paths) as path:
         writer = ResultWriter(path, grid, quantities)
         writer._open()

@@ -119,6 +119,8 @@ def apply_scalar(values: Array, scalars: Array) -> Array:
 def read_layout(file: InputFile, sample_format: str | None = None) -> Layout:
     """Find the one arrangement of traces that the headers allow and that fits the file's size."""
     size, header = file.path.stat().st_size, file.head(FILE_HEADER_BYTES)
+    if file.is_text and b"\n" in header and not header.startswith((b"C 1", b"C01", b"C1")):
+        raise Tl4dError(f"{file.name} is a text file, not SEG-Y or NetCDF.")
     if size < FILE_HEADER_BYTES:
         state = "is cut short" if decode_text(header[:80]).startswith("C") else "is not SEG-Y"
         raise Tl4dError(f"{file.name} {state}: it has {size} bytes, and SEG-Y's headers alone take 3600.")

@@ -1,16 +1,19 @@
 """Reading TOML settings, with errors that name the nearest known key."""
 
 import difflib
+import os
 import tomllib
 from collections.abc import Iterable
 from typing import Any
 
 from tl4d_cli.errors import UsageError
-from tl4d_cli.io.files import Source, open_input
+from tl4d_cli.io.files import InputFile, Source, open_input
 from tl4d_cli.io.tables import read_text
 
 
 def read_toml(source: Source) -> dict[str, Any]:
+    if not isinstance(source, InputFile) and os.path.isfile(source) and not os.path.getsize(source):
+        return {}
     file = open_input(source)
     try:
         return tomllib.loads("\n".join(read_text(file).splitlines()))

@@ -3,8 +3,11 @@
 import logging
 from dataclasses import dataclass
 
+import numpy as np
+
+from tl4d_cli.arrays import Array
 from tl4d_cli.errors import Tl4dError
-from tl4d_cli.grid import Cube
+from tl4d_cli.grid import ALL, Cube, Grid
 from tl4d_cli.io.files import Source, open_input
 from tl4d_cli.io.netcdf import NetcdfFile, Provenance
 from tl4d_cli.io.segy import open_segy
@@ -19,6 +22,38 @@ class Survey:
     cube: Cube
     provenance: Provenance
     numbered: bool = True  # False if the crossline numbers only count the traces
+
+
+@dataclass(frozen=True)
+class Centred:
+    """A cube with a constant taken from its samples."""
+
+    source: Cube
+    grid: Grid
+    offset: float
+
+    def read(self, rows: slice, columns: slice, samples: slice = ALL) -> Array:
+        return self.source.read(rows, columns, samples) - np.float32(self.offset)
+
+
+def without_offset(cube: Cube, name: str) -> Cube:
+    """Unsigned samples swing about a constant, which would pass for perfectly repeated signal."""
+    height, width = cube.grid.shape
+    columns = slice(max(width // 2 - 16, 0), width // 2 + 16)
+    traces = np.concatenate(
+        [cube.read(slice(row, row + 1), columns)[0] for row in {height // 4, height // 2, 3 * height // 4}]
+    )
+    values = traces[np.isfinite(traces)].astype(float)
+    if (
+        values.size < 100
+        or abs(values.mean()) <= 0.25 * values.std()
+        or abs(np.median(values)) <= 0.2 * values.std()
+    ):
+        return cube
+    log.warning(
+        f"{name}: the samples swing about {values.mean():.4g} and not zero, so that offset is removed."
+    )
+    return Centred(cube, cube.grid, values.mean())
 
 
 def open_survey(source: Source, options: SegyOptions | None = None, *, any_order: bool = False) -> Survey:

@@ -16,6 +16,13 @@ from tl4d_cli.io.files import InputFile, Source, open_input, utf16_order
 COMMENT_MARKS = ("#", "!", "@", "%", "//", "--", "*")
 NULL_WORDS = {"", "nan", "na", "n/a", "#n/a", "null", "(null)", "none", "undef", "undefined", "-", "--"}
 NULL_VALUES = (-999.25, -999.0, -9999.0, -9999.25, -999.99, -9999.99, -99999.0, -999999.0, 9999900.0)
+UNIT_SPELLINGS = {
+    "ms": "msec|milliseconds?",
+    "s": "sec(onds?)?",
+    "m": "met(er|re)s?",
+    "ft": "f|feet",
+    "%": "pct|percent",
+}
 END_WORDS = {"eob", "eof", "eod", "end"}
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
 GROUPED_NUMBER = re.compile(r"[+-]?\d{1,3}(?:([ ,.'])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
@@ -59,7 +66,7 @@ def split_heading(heading: str) -> tuple[str, str]:
     suffix = re.search(r"[_ ./](ms|msec|s|sec|m|ft|feet|mpa|bar|psi|pa|pct|%|c|degc|deg)$", heading)
     found = bracketed or suffix
     name, unit = (heading[: found.start()], found[1].strip()) if found else (heading, "")
-    unit = {"msec": "ms", "sec": "s", "seconds": "s", "feet": "ft", "f": "ft", "pct": "%"}.get(unit, unit)
+    unit = next((short for short, pattern in UNIT_SPELLINGS.items() if re.fullmatch(pattern, unit)), unit)
     return re.sub(r"[^a-z0-9]", "", name), unit
 
 
@@ -119,6 +126,11 @@ def read_table(source: Source) -> Table:
     first = next((k for k, line in enumerate(lines) if not _is_comment(line) and numbers(line)), None)
     if first is None:
         raise Tl4dError(f"{file.name} holds no table of numbers.")
+    if first and not _is_comment(lines[first - 1]):  # a damaged first row is no title
+        fields = _split(lines[first - 1], delimiter)
+        first -= len(fields) >= width and 2 * sum(bool(NUMBER.fullmatch(field)) for field in fields) > len(
+            fields
+        )
     values, labels = _read_plain(lines[first:], delimiter, width), []
     if values is None or len(numeric) < width:
         kept = []

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from tl4d_cli.arrays import Array
+from tl4d_cli.arrays import NULL_AMPLITUDE, Array
 from tl4d_cli.kernels.compiler import inline, kernel, unsigned
 
 # An IBM float is its 24-bit fraction times this, looked up by its sign-and-exponent byte.
 # That holds whether or not the fraction is normalised.
 IBM_SCALE = np.array([(-1) ** (byte >> 7) * 16.0 ** ((byte & 127) - 70) for byte in range(256)])
-LARGEST = np.finfo(np.float32).max
+LARGEST = np.float32(NULL_AMPLITUDE)
 
 
 @inline
@@ -22,7 +22,7 @@ def decode_traces(
 ) -> None:
     """Decode the last `sample_count` words of each trace, from sample `offsets` on, into `out[rows]`.
 
-    Samples outside the trace, samples that are not finite and traces of zeros become NaN.
+    Samples outside the trace, samples that are not finite or are null, and traces of zeros become NaN.
     """
     header = words.shape[1] - sample_count
     native = np.empty(out.shape[1], np.uint32)

@@ -7,6 +7,7 @@ from tl4d_cli.kernels.compiler import indices, inline, kernel, unsigned
 
 TAPS = 12
 PHASES = 2048
+BRIEF_GAP = 3  # samples
 PAD = TAPS  # zeros on each side of a padded trace
 
 
@@ -23,10 +24,55 @@ SINC = _sinc_table()
 
 @inline
 def pad_trace(trace: Array, padded: Array) -> None:
-    """Copy a trace into the middle of a longer array of zeros, with zero for no data."""
-    margin = (padded.size - trace.size) // 2
+    """Copy a trace into the middle of a longer array of zeros. No data becomes zero, or is bridged if brief."""
+    margin, missing = (padded.size - trace.size) // 2, 0
     for k in range(trace.size):
         padded[unsigned(margin + k)] = trace[k] if trace[k] == trace[k] else 0
+        missing += trace[k] != trace[k]
+    if missing:
+        _bridge(trace, padded, margin)
+
+
+@inline
+def _bridge(trace: Array, out: Array, margin: int) -> None:
+    """Fill brief gaps by a cubic, so that a lone bad sample does not ring through every filter."""
+    start = 0
+    for k in range(trace.size - 1):
+        if trace[k] != trace[k]:
+            continue
+        if 0 < k - start <= BRIEF_GAP and start > 1:
+            width = k - start + 1.0
+            before, after = trace[start - 2], trace[k + 1]
+            bend = (trace[start - 1] - before) - (after - trace[k])
+            for gap in range(start, k):
+                share = (gap - start + 1) / width
+                bow = share * (1 - share) * width * width * bend / (2 * width + 2) if bend == bend else 0.0
+                out[margin + gap] = (1 - share) * trace[start - 1] + share * trace[k] + bow
+        start = k + 1
+
+
+@kernel
+def bridge_gaps(traces: Array) -> Array:
+    out = traces.copy()
+    for row, column in indices(*traces.shape[:2]):
+        _bridge(traces[row, column], out[row, column], 0)
+    return out
+
+
+@kernel
+def count_gaps(traces: Array) -> Array:
+    """The samples without data between each trace's first and last that have some; -1 if none has."""
+    gaps = np.empty(traces.shape[:2], np.int32)
+    for row, column in indices(*traces.shape[:2]):
+        trace, first, last, missing = traces[row, column], 0, traces.shape[2], 0
+        while first < last and np.isnan(trace[first]):
+            first += 1
+        while last > first and np.isnan(trace[last - 1]):
+            last -= 1
+        for k in range(first, last):
+            missing += np.isnan(trace[unsigned(k)])
+        gaps[row, column] = missing if first < last else -1
+    return gaps
 
 
 @inline

@@ -112,6 +112,10 @@ def reservoir_change(
                 mean_square += change[cell] ** 2 / cells
             for cell in range(cells):  # a cell that changed is freed, and one that did not is held
                 spread[cell] = 2 * change[cell] ** 2 + 0.3 * mean_square + 1e-4
+                if (
+                    change[cell] * total < 0 and weight * total**2 > 1
+                ):  # more likely a side lobe than a change
+                    spread[cell] = 0.05 * mean_square + 1e-4
         for cell in range(cells):
             start, stop = top + cell * width, top + (cell + 1) * width
             for k in range(int(start + 0.5), min(int(stop + 0.5) + 1, count)):

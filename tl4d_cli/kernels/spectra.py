@@ -62,12 +62,33 @@ class Windows:
 
 def soft_window(inside: Array, ramp: float) -> Array:
     """1 well inside the true samples of `inside`, falling to 0 over `ramp` samples at their edges."""
-    radius = max(round(ramp), 1)
+    radius = max(round(ramp / 2), 1)
+    return _share_near(_share_near(inside, radius) == 1, radius)
+
+
+def _share_near(inside: Array, radius: int) -> Array:
     counts = np.pad(inside, [(0, 0)] * (inside.ndim - 1) + [(radius + 1, radius)]).cumsum(
         axis=-1, dtype=np.float32
     )
-    share = (counts[..., 2 * radius + 1 :] - counts[..., : -2 * radius - 1]) / (2 * radius + 1)
-    return np.maximum(2 * share - 1, 0) * inside
+    return (counts[..., 2 * radius + 1 :] - counts[..., : -2 * radius - 1]) / (2 * radius + 1)
+
+
+def bulk_shift(baseline: Array, monitor: Array, period: float) -> tuple[float, float]:
+    """The shift that fits whole traces best, whatever their phase, and their correlation then."""
+    count = baseline.shape[-1]
+    balanced = []
+    for traces in (baseline, monitor):  # so that one bright event does not decide
+        traces = np.nan_to_num(traces.reshape(-1, count))
+        traces = np.sign(traces) * np.sqrt(abs(traces))
+        balanced.append(
+            np.fft.rfft(ratio(traces, np.sqrt((traces**2).sum(axis=1, keepdims=True))), 2 * count)
+        )
+    envelopes = 2 * abs(np.fft.ifft(balanced[0].conj() * balanced[1], 2 * count))
+    envelopes = envelopes[envelopes.any(axis=1)]
+    lags = np.fft.fftfreq(2 * count, 1 / (2 * count))
+    # A rival must beat a shift near zero clearly, for ringing data fit many.
+    best = (envelopes * np.where(abs(lags) > period, 0.7, 1)).argmax(axis=1)
+    return median(lags[best]), median(envelopes[np.arange(best.size), best])
 
 
 def window_spectra(baseline: Array, monitor: Array, windows: Windows, period: float) -> tuple[Array, Array]:

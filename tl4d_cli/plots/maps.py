@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from tl4d_cli.arrays import Array
 from tl4d_cli.grid import Grid
 from tl4d_cli.io.netcdf import NetcdfFile, Variable
-from tl4d_cli.plots.style import AXIS_LABELS, UNRELIABLE, Scale, plain, scale_for, unit_label
+from tl4d_cli.plots.style import AXIS_LABELS, UNRELIABLE, Scale, plain, scale_for, scale_group, unit_label
 
 MAP_INCHES, PROFILE_INCHES = (4.6, 3.9), (11.0, 1.9)
 
@@ -41,10 +41,11 @@ def draw_maps(figure: FigureBase, dataset: NetcdfFile, names: list[str]) -> list
             draw_profile(axes, grid, values, greyed, error)
             axes.set_ylabel(unit_label(variable))
         else:
-            trusted = values[~greyed] if np.isfinite(values[~greyed]).any() else values
-            image = draw_map(axes, grid, values, greyed, scale_for(variable, [trusted]))
+            family = [dataset.read_map(other) for other in names if scale_group(other) == scale_group(name)]
+            trusted = family if doubtful[np.isfinite(values)].all() else [part[~greyed] for part in family]
+            image = draw_map(axes, grid, values, greyed, scale_for(variable, trusted))
             figure.colorbar(image, ax=axes, label=unit_label(variable), shrink=0.85)
-        set_title(axes, name, variable, 110 if grid.is_line else 52)
+        set_title(axes, name, variable, 110 if grid.is_line else 40)
     for axes in panels[len(names) :]:
         axes.remove()
     if any(axes.get_gid() == "greyed" for axes in panels):

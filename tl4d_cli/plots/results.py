@@ -9,7 +9,7 @@ from tl4d_cli.grid import Cube
 from tl4d_cli.io.netcdf import NetcdfFile, Variable
 from tl4d_cli.plots.maps import draw_maps, panel_layout
 from tl4d_cli.plots.sections import SECTION_INCHES, Line, Section, draw_sections
-from tl4d_cli.plots.style import plain
+from tl4d_cli.plots.style import plain, scale_group
 from tl4d_cli.plots.wells import TIE_INCHES, draw_ties
 
 SEISMIC = ("baseline", "monitor", "difference", "data")
@@ -77,7 +77,7 @@ def section_of(dataset: NetcdfFile, name: str, line: Line) -> Section:
         values = line.read(dataset.cube("monitor")) - line.read(dataset.cube("baseline"))
         title = "monitor - baseline" + ("" if dataset.attributes.get("aligned") == 1 else " (not aligned)")
         return Section(title, dataset.variables["baseline"], values, "seismic")
-    group = "seismic" if name in SEISMIC else name.removesuffix("_baseline").removesuffix("_monitor")
+    group = "seismic" if name in SEISMIC else scale_group(name)
     return Section(name, dataset.variables[name], line.read(dataset.cube(name)), group)
 
 
@@ -88,15 +88,16 @@ def _default_cubes(cubes: list[str]) -> list[str]:
 
 def _interest(dataset: NetcdfFile, cubes: list[str]) -> Array | None:
     """Where the result shows most change, to choose a line through it."""
-    for name in ("plume", "pulldown", "amp_change"):
+    for name in ("plume", "pulldown", "amp_change", "reservoir_ai_change_pct"):
         if name in dataset:
             return dataset.read_map(name) * (dataset.read_map("reliable") if "reliable" in dataset else 1)
     changes = [name for name in cubes if name == "difference" or "change" in name or name == "time_shift"]
     if not changes or dataset.grid.is_line:
         return None
+    tops = dataset.read_map("top") if "top" in dataset else np.full(dataset.grid.shape, -np.inf)
     interest = np.zeros((dataset.grid.shape[0], 1))
     for row in np.unique(np.linspace(0, len(interest) - 1, 24).astype(int)):
-        interest[row] = np.nansum(
-            section_of(dataset, changes[0], Line(dataset.grid, 0, row)).values.astype(float) ** 4
-        )
+        values = section_of(dataset, changes[0], Line(dataset.grid, 0, row)).values.astype(float)
+        above = dataset.grid.samples < tops[row, :, None]
+        interest[row] = np.nansum(np.where(above, 0, values) ** 4)
     return interest

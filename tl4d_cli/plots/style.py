@@ -1,5 +1,6 @@
 """Colour scales, labels and saving, shared by every picture."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -41,6 +42,11 @@ def scale_for(variable: Variable, arrays: Iterable[Array], clip_rank: float = 99
         return Scale("viridis", 0, 1)
     low, high = percentile(values, 100 - clip_rank), percentile(values, clip_rank)
     return Scale("viridis", low, max(high, low + 1e-6 * abs(low) + 1e-12))
+
+
+def scale_group(name: str) -> str:
+    """Variables that are one quantity in two states share a scale."""
+    return re.sub(r"_(baseline|monitor|before|after)", "", name)
 
 
 def plain(text: str) -> str:

@@ -12,7 +12,7 @@ from tl4d_cli.kernels.alignment import Alignment
 from tl4d_cli.kernels.interpolation import compose_shifts, warp
 from tl4d_cli.workflows.pulldown import measure_pulldown
 from tl4d_cli.workflows.signature import Signature, horizon_samples
-from tl4d_cli.workflows.windows import has_data, has_room_below
+from tl4d_cli.workflows.windows import coverage, has_room_below
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +64,7 @@ class Aligner:
         alignment = Alignment(fixed, moving, tops, bottoms, self.signature.scales, pulldown)
         del fixed, moving
         shifts = alignment.shifts(block.core)
-        shifts[~has_data(baseline, monitor)] = np.nan
+        shifts[~coverage(baseline, monitor)["live"]] = np.nan
         return AlignedBlock(baseline, monitor, matched, shifts, alignment)
 
     def total_shift_ms(self, shifts: Array, block: Block) -> Array:

@@ -21,10 +21,11 @@ from tl4d_cli.workflows.windows import (
     LEAST_PERIODS,
     Window,
     check_reservoir,
-    count_gaps,
+    coverage,
     low_fold_edges,
     measure_shift,
     place_window,
+    reliable_bins,
     samples_to_read,
 )
 
@@ -124,8 +125,12 @@ def measure_amplitudes(
         raise Tl4dError(f"{pair.name}: no bin has data from both surveys at the top of the reservoir.")
     magnitude = (abs(before) + abs(after)) / 2
     typical = np.fmax(median(found["rms"][found["rms"] > 0]), median(magnitude))
-    enough = found["count"] >= min(LEAST_PERIODS * scales.period, 0.9 * window.length)
-    repeats = found["correlation"] >= LEAST_CORRELATION
+    doubts = {
+        "the window holds under two periods of data": found["count"] < LEAST_PERIODS * scales.period,
+        "the surveys correlate poorly": ~(found["correlation"] >= LEAST_CORRELATION) | (not signature.alike),
+        "the shift above the reservoir is in doubt": ~found["sound"],
+        "they lie on a low-fold edge": low_fold_edges(found["correlation"], found["rms"]),
+    }
     return {
         "amp_baseline": before,
         "amp_monitor": after,
@@ -135,11 +140,7 @@ def measure_amplitudes(
         ),
         "nrms": found["nrms"],
         "predictability": found["predictability"],
-        "reliable": live
-        & enough
-        & repeats
-        & found["sound"]
-        & ~low_fold_edges(found["correlation"], found["rms"]),
+        "reliable": reliable_bins(live, doubts),
         "gaps": found["gaps"],
     }
 
@@ -171,12 +172,19 @@ class _Picks:
         ]
         measures = repeatability(windows[0], windows[1], min(round(scales.period), length // 2))
         found = dict(zip(("nrms", "predictability", "correlation", "count", "rms"), measures)) | {
-            "amp_baseline": pick_amplitudes(baseline, tops, self.reach, self.measure),
-            "amp_monitor": pick_amplitudes(monitor, tops + shift, self.reach, self.measure),
+            "amp_baseline": self._pick(baseline, tops),
+            "amp_monitor": self._pick(monitor, tops + shift),
             "sound": sound,
-            "gaps": count_gaps(baseline, monitor),
+            "gaps": coverage(baseline, monitor)["gaps"],
         }
         return {name: values[block.core] for name, values in found.items()}
+
+    def _pick(self, traces: Array, times: Array) -> Array:
+        amplitudes = pick_amplitudes(traces, times, self.reach, self.measure)
+        if not self.signature.sparse:  # a run of zeros is a mute
+            zeros = cut_windows(traces, np.round(times) - 1, 3) == 0
+            amplitudes[zeros.all(axis=2)] = np.nan
+        return amplitudes
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from tl4d_cli.kernels.amplitudes import cut_windows, repeatability
 from tl4d_cli.kernels.interpolation import warp
 from tl4d_cli.workflows.align import ALIGNING_FLOATS_PER_SAMPLE, Aligner
 from tl4d_cli.workflows.signature import DEFAULT_MAX_SHIFT_MS, measure_signature
-from tl4d_cli.workflows.windows import DEFAULT_WINDOW_MS, Window, check_reservoir, count_gaps, place_window
+from tl4d_cli.workflows.windows import DEFAULT_WINDOW_MS, Window, check_reservoir, coverage, place_window
 
 QUANTITIES = {
     **PAIR_QUANTITIES,
@@ -110,5 +110,5 @@ class _Calibration:
             "nrms_after": repeatability(reference, cut(monitor), 0)[0],
             "static": static,
             "gain": gain,
-            "gaps": count_gaps(measured.baseline, measured.monitor),
+            "gaps": coverage(measured.baseline, measured.monitor)["gaps"],
         }

@@ -16,7 +16,7 @@ from tl4d_cli.workflows.windows import check_reservoir, has_room_below
 
 CELLS_PER_PERIOD, MOST_CELLS = 4, 96
 PULLDOWN_MODEL_ERROR = 0.12  # the share of the change that is density's is only assumed
-LEAK_POWER = 0.02**2  # of log impedance: sets how far noise is suppressed outside the reservoir
+LEAK_POWER = 0.02**2  # of log impedance: sets the band that is kept outside the reservoir
 
 
 class ChangeInverter:
@@ -44,7 +44,8 @@ class ChangeInverter:
         noise = self._difference_noise(pair) + 1e-3 * LEAK_POWER * power.max()
         self.response = response.astype(np.complex64)
         self.projector = (passband * response.conj() / noise).astype(np.complex64)
-        expected = LEAK_POWER * band.period / 4 * power
+        # However noisy the data, the best frequencies pass whole: a leak must not be filtered away.
+        expected = power * max(LEAK_POWER * band.period / 4, 20 / (power / noise).max())
         self.band_limited = (ratio(passband, response) * expected / (expected + noise)).astype(np.complex64)
         # Integrating the impulse response twice divides its spectrum by -(2 pi f)^2.
         twice = -ratio(passband * power / noise, (2 * np.pi * band.frequencies) ** 2)

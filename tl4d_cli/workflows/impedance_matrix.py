@@ -63,8 +63,9 @@ def ei_matrix(
     dataset.require("ai_baseline", made_by="invert-ai")
     if vs_vp is None and not wells:
         raise UsageError("Vs/Vp is needed: give --well, or --vs-vp with a value or a cube.")
-    grid, origin, logs = dataset.grid, dataset.provenance, []
-    cubes = [dataset.cube(name) for name in ("ai_baseline", "ai_monitor") if name in dataset]
+    grid, origin = dataset.grid, dataset.provenance
+    logs: list[Well] = []
+    cubes: list[Cube] = [dataset.cube(name) for name in ("ai_baseline", "ai_monitor") if name in dataset]
     ratios: float | Cube | WellModel
     if vs_vp is None:
         ratios, logs, well_origin = _well_profile(dataset, wells)
@@ -116,7 +117,8 @@ def _well_profile(dataset: NetcdfFile, specs: Sequence[WellSpec]) -> tuple[WellM
     """Vs/Vp along the horizons. A well that `invert-ai` tied keeps that tie."""
     grid, origin = dataset.grid, Provenance()
     tied = dataset.read_text("well") if "well_depth" in dataset else []
-    wells, profiles, bins = [], [], []
+    wells: list[Well] = []
+    profiles, bins = [], []
     for spec in specs:
         well, times = spec.read()
         time_ms, at = times.time_ms, spec.at
@@ -172,7 +174,7 @@ class _Matrices:
             if not self.keep_vs_vp:
                 shear_ratio = shear_ratio_after_fluid_change(shear_ratio, change, self.density_share)
             states["monitor"] = later, shear_ratio, density * change**self.density_share
-        found = {}
+        found: Arrays = {}
         for suffix, angle in self.angles.items():
             # At zero degrees two components vanish, but their change in per cent has a limit.
             values = {

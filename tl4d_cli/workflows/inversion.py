@@ -68,7 +68,8 @@ def invert_ai(
     cube, name, top = (
         (tie_survey.cube, tie_survey.name, None) if tie_survey else (pair.baseline, pair.name, pair.top)
     )
-    ties = [tie_well(spec, cube, name, top, tie_window_ms, max_bulk_shift_ms) for spec in wells]
+    reservoir = None if pair.top is None else (median(pair.top), median(pair.horizons()[1]))
+    ties = [tie_well(spec, cube, name, top, reservoir, tie_window_ms, max_bulk_shift_ms) for spec in wells]
     bins = [tie.bin if tie_survey is None else _nearest_bin(tie, grid) for tie in ties]
     for tie, at in zip(ties, bins):
         _check_log_reaches_reservoir(tie, pair, at)
@@ -213,7 +214,8 @@ def _check_log_reaches_reservoir(tie: Tie, pair: Pair, at: tuple[int, int]) -> N
         return
     top, bottom = (np.nan_to_num(times[at], nan=median(times)) for times in pair.horizons())
     logged = tie.time_ms[np.isfinite(tie.well.vp)]
-    extents = f"{tie.well.file_name}: the log covers {span(np.round(logged))} ms, and the reservoir lies at {top:.0f} to {bottom:.0f} ms."
+    reservoir = f"the reservoir lies at {top:.0f} to {bottom:.0f} ms"
+    extents = f"{tie.well.file_name}: the log covers {span(np.round(logged))} ms, and {reservoir}."
     if not ((logged >= top - 1) & (logged <= bottom + 1)).any():
         raise Tl4dError(f"{extents} It misses the reservoir: give a well that reaches it.")
     if logged[0] > top or logged[-1] < bottom:

@@ -63,14 +63,20 @@ def prepare_logs(
     }
     if np.isfinite(site.porosity).any():
         curves["PHIE"] = Curve("1", site.porosity, "porosity")
-    origin = site.provenance
+    origin, logged = site.provenance, site.depth[np.isfinite(site.vp)]
     if checkshot is not None:
         times = time_depth(site, checkshot, checkshot_units=checkshot_units)
         curves["TWT"], origin = Curve("ms", times.time_ms, "two-way time"), origin + times.provenance
     if angle_deg is not None:
         curves |= _impedance_curves(site, angle_deg)
-    _write(output, ending, site, curves, origin)
-    logged = site.depth[np.isfinite(site.vp)]
+    kept = (site.depth >= logged[0]) & (site.depth <= logged[-1])
+    _write(
+        output,
+        ending,
+        site,
+        {name: replace(curve, values=curve.values[kept]) for name, curve in curves.items()},
+        origin,
+    )
     summary = {
         "top_m": logged[0],
         "bottom_m": logged[-1],
@@ -97,13 +103,8 @@ def _average(
     )
 
     def at(well: Well, values: Array, depths: Array) -> Array:
-        return np.interp(
-            depths,
-            well.depth * (1 + 1e-12 * np.sign(np.arange(well.depth.size) - 0.5)),
-            values,
-            np.nan,
-            np.nan,
-        )
+        index = np.round((depths - well.depth[0]) / well.step_m, 6)  # rounding must not widen a gap
+        return np.interp(index, np.arange(values.size), values, np.nan, np.nan)
 
     reference = np.log(at(first, first.vp, depth))
     stacks, shifts, matches = [], {}, []
@@ -124,7 +125,7 @@ def _average(
             )
             if correlation < LEAST_CORRELATION:
                 log.warning(
-                    f"{well.file_name} correlates only {correlation:.2f} with {first.file_name}. Check --max-depth-shift."
+                    f"{well.file_name} correlates only {correlation:.2f} with the first well. Check --max-depth-shift."
                 )
         stacks.append(
             [
@@ -133,20 +134,18 @@ def _average(
             ]
         )
     means = ratio(np.nansum(stacks, axis=0), np.isfinite(stacks).sum(axis=0), np.nan)
-    logged = np.flatnonzero(np.isfinite(means[0]))
-    kept = slice(logged[0], logged[-1] + 1)
-    slowness, shear_slowness, density, porosity = means[:, kept]
+    slowness, shear_slowness, density, porosity = means
     origin = sum((well.provenance for well in wells), Provenance())
     site = replace(
         first,
-        depth=depth[kept],
+        depth=depth,
         vp=1 / slowness,
         vs=1 / shear_slowness,
         density=density,
         porosity=porosity,
         provenance=origin,
     )
-    return site, {name: replace(curve, values=curve.values[kept]) for name, curve in shifts.items()}, matches
+    return site, shifts, matches
 
 
 def _impedance_curves(well: Well, angle_deg: float) -> dict[str, Curve]:

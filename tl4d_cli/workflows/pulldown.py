@@ -16,11 +16,11 @@ from tl4d_cli.workflows.windows import (
     DEFAULT_WINDOW_MS,
     LEAST_CORRELATION,
     Window,
-    count_gaps,
-    has_data,
+    coverage,
     low_fold_edges,
     measure_shift,
     place_window,
+    reliable_bins,
     samples_to_read,
     search_stride,
 )
@@ -80,15 +80,13 @@ def measure_pulldown(
     )
     poor = ~((nearby >= LEAST_CORRELATION) & (correlation >= 0.6 * nearby))
     variance = variance + (ambiguous | poor) * (scales.period / 2) ** 2  # the cycle itself is in doubt
-    reliable = (
-        live
-        & found["enough_above"]
-        & found["enough_below"]
-        & ~ambiguous
-        & ~poor
-        & (variance < (scales.period / 10) ** 2)
-        & ~low_fold_edges(found["correlation_above"], found["rms_above"])
-    )
+    doubts = {
+        "a window holds under two periods of data": ~(found["enough_above"] & found["enough_below"]),
+        "the surveys correlate poorly": poor | (not signature.alike),
+        "another cycle fits as well": ambiguous,
+        "the error is large": variance >= (scales.period / 10) ** 2,
+        "they lie on a low-fold edge": low_fold_edges(found["correlation_above"], found["rms_above"]),
+    }
 
     def in_ms(values: Array) -> Array:
         return np.where(live, values * grid.interval_ms, np.nan)
@@ -98,7 +96,7 @@ def measure_pulldown(
         "pulldown_error": in_ms(np.sqrt(variance)),
         "shift_above": in_ms(upper),
         "correlation": np.where(live, np.nan_to_num(correlation), np.nan),
-        "reliable": reliable,
+        "reliable": reliable_bins(live, doubts),
         "gaps": found["gaps"],
     }
 
@@ -115,7 +113,7 @@ class _WindowShifts:
     def __call__(self, block: Block) -> Arrays:
         pair, signature, first = self.pair, self.signature, self.samples.start
         baseline, monitor = (cube.read(*block.bins, self.samples) for cube in (pair.baseline, pair.monitor))
-        found = {"live": has_data(baseline, monitor), "gaps": count_gaps(baseline, monitor)}
+        found = coverage(baseline, monitor)
         if self.method == "clm":
             baseline = signature.weighted(baseline, first)
             monitor = signature.weighted(signature.matched(monitor, block.bins, first), first)

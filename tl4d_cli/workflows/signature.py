@@ -15,9 +15,16 @@ from tl4d_cli.grid import Cube, Grid
 from tl4d_cli.io.pair import Pair
 from tl4d_cli.kernels.alignment import Alignment, Scales
 from tl4d_cli.kernels.filters import FilterBank, convolve
-from tl4d_cli.kernels.interpolation import warp
+from tl4d_cli.kernels.interpolation import bridge_gaps, warp
 from tl4d_cli.kernels.matching import WaveletComparison
-from tl4d_cli.kernels.spectra import CrossSpectra, Windows, dominant_period, envelope_phase, fit_taps
+from tl4d_cli.kernels.spectra import (
+    CrossSpectra,
+    Windows,
+    bulk_shift,
+    dominant_period,
+    envelope_phase,
+    fit_taps,
+)
 from tl4d_cli.kernels.warping import blank_between
 
 log = logging.getLogger(__name__)
@@ -27,6 +34,7 @@ MOST_RUNS = 36
 MOST_PILOT_SAMPLES = 1_200_000
 MOST_ROUNDS = 5  # of estimating shifts, then the wavelet
 SETTLED = 0.025  # the last round changed the wavelet by less than this share, or this many radians
+LEAST_LIKENESS = 0.3  # unrelated traces reach about 0.25
 DEFAULT_MAX_SHIFT_MS = 50.0
 DEFAULT_SMOOTH_3D, DEFAULT_SMOOTH_2D = 2, 8  # about twenty traces in each case
 
@@ -75,6 +83,8 @@ class Signature:
     noise_ratio: float  # the monitor's noise power over the baseline's
     noise_correlation: float  # between neighbouring bins
     phase_deg: float  # of the recorded monitor, against the baseline
+    alike: bool  # the surveys show the same earth
+    sparse: bool  # modelled data, in which runs of zeros are silence and not mutes
 
     @property
     def reach(self) -> int:
@@ -133,15 +143,16 @@ def measure_signature(
         raise Tl4dError(f"{pair.name}: traces of {count} samples are too short to compare.")
     pilot, (baseline, monitor) = read_pilot(grid, [pair.baseline, pair.monitor], pair.name)
     baseline, monitor = (
-        convolve(_unit_scale(traces), np.ones(1), muted=np.nan) for traces in (baseline, monitor)
+        bridge_gaps(convolve(_unit_scale(traces), np.ones(1), muted=np.nan)) for traces in (baseline, monitor)
     )
     tops, bottoms = (pilot.take(times) for times in horizon_samples(pair))
     period = _period_near(baseline, monitor, median(tops), median(bottoms), pair.name)
-    max_shift = min(max_shift_ms / grid.interval_ms, count / 4)
-    scales = Scales(period, max_shift, (0, min(DEFAULT_SMOOTH_2D, baseline.shape[1] - 1)), max(period / 4, 1))
-    windows = Windows.covering(count, period)
     outside = baseline.copy()
     blank_between(outside, tops - period, bottoms + period)
+    max_shift, alike = _search_range(pair, outside[:, ::5], monitor[:, ::5], period, max_shift_ms)
+    sparse = (baseline == 0).sum() > 0.3 * np.isfinite(baseline).sum()
+    scales = Scales(period, max_shift, (0, min(DEFAULT_SMOOTH_2D, baseline.shape[1] - 1)), max(period / 4, 1))
+    windows = Windows.covering(count, period)
 
     def bank(correction: Array, power: Array, periods: float) -> FilterBank:
         taps = fit_taps(correction, windows.frequencies, power, max(round(periods * period), 4))
@@ -187,7 +198,8 @@ def measure_signature(
         else:
             match = bank(correction, power, 1.5)
     phase_deg = -float(np.degrees(np.average(correction.imag, weights=comparison.signal + 1e-30)))
-    if abs(phase_deg) > 120:
+    phase_deg = (phase_deg + 180) % 360 - 180
+    if abs(phase_deg) > 120 and alike:
         log.warning(
             f"{pair.name}: the phases differ by {phase_deg:.0f} degrees, as if one polarity were reversed."
         )
@@ -199,13 +211,35 @@ def measure_signature(
         common_band,
         noise_ratio,
         comparison.spectra.noise_correlation,
-        phase_deg + 0.0,
+        phase_deg,
+        alike,
+        bool(sparse),
     )
+
+
+def _search_range(
+    pair: Pair, baseline: Array, monitor: Array, period: float, max_shift_ms: float
+) -> tuple[float, bool]:
+    """The largest shift to search for, in samples, and whether the surveys are alike at all."""
+    interval_ms, count = pair.grid.interval_ms, baseline.shape[2]
+    shift, correlation = bulk_shift(baseline, monitor, period)
+    if correlation < LEAST_LIKENESS:
+        log.warning(
+            f"{pair.name}: whole traces correlate only {correlation:.2f}. Are these surveys of the same place?"
+        )
+        return min(max_shift_ms / interval_ms, count / 4), False
+    shift = abs(shift) if abs(shift) > period / 2 else 0
+    if shift * interval_ms > max_shift_ms:
+        log.warning(
+            f"{pair.name}: the surveys differ by a bulk shift of about {shift * interval_ms:.0f} ms, so the search "
+            "goes that far beyond --max-shift. Check their datums and delays."
+        )
+    return shift + min(max_shift_ms / interval_ms, count / 4), True
 
 
 def _unit_scale(traces: Array) -> Array:
     """Scaled by a power of two, which is exact, so that squares stay within float32's range."""
-    return np.ldexp(traces, -np.frexp(np.nanmax(abs(traces)))[1])
+    return np.ldexp(traces, -np.frexp(median(abs(traces[traces != 0][::7])))[1])
 
 
 def _period_near(baseline: Array, monitor: Array, top: float, bottom: float, name: str) -> float:

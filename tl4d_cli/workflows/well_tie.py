@@ -1,6 +1,7 @@
 """Finding a well on a survey, and tying its log to the trace there."""
 
 import logging
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,6 +23,7 @@ GOOD_CORRELATION = 0.6
 CHANCE_MARGIN = 0.1
 SHIFT_WITH_CHECKSHOTS_MS, SHIFT_WITHOUT_MS = 30.0, 120.0
 NOISE_REACH = 8  # bins around the well from which the noise is measured
+SHORT_REACH_MS = 120.0  # of the short window, beyond the reservoir
 OFF_LINE_BINS = 4  # how far from a survey a well may lie
 
 
@@ -116,26 +118,60 @@ def tie_well(
     cube: Cube,
     survey: str,
     top: Array | None,
+    reservoir_ms: tuple[float, float] | None = None,
     window_ms: tuple[float, float] | None = None,
     max_shift_ms: float | None = None,
 ) -> Tie:
-    """Tie over `window_ms`, or wherever the log and the trace overlap. `top` flattens neighbouring traces."""
-    grid, (well, times) = cube.grid, spec.read()
-    at = find_well(well, spec.at, grid, survey)
-    trace, averaged, runs = _traces_at_well(cube, at, top, times)
+    """Tie over `window_ms`. `top` flattens the neighbouring traces.
+
+    By default a long window is tried, which shows the low frequencies best. If that ties poorly, so is
+    a short one around the reservoir, or at the bottom of the log.
+    """
+    well, times = spec.read()
+    at = find_well(well, spec.at, cube.grid, survey)
+    traces = _traces_at_well(cube, at, top, times)
+    end_ms = min(times.time_ms[np.isfinite(well.vp)][-1], cube.grid.samples[-1])
+    first, last = reservoir_ms or (end_ms - SHORT_REACH_MS * 3, end_ms - SHORT_REACH_MS)
+    # The sea floor and the shallow section are bright, and are seldom logged well.
+    windows = [(first / 4, np.inf), (first - SHORT_REACH_MS, last + SHORT_REACH_MS)]
+    tie = _tie_over(window_ms or windows[0], well, times, cube.grid, at, traces, survey, max_shift_ms)
+    if tie.is_poor and window_ms is None:
+        with suppress(Tl4dError):
+            short = _tie_over(windows[1], well, times, cube.grid, at, traces, survey, max_shift_ms)
+            tie = tie if short.is_poor else short
+    if tie.is_poor:
+        log.warning(
+            f"{well.file_name}: the tie is poor. It correlates {tie.fit.correlation:.2f}, and chance gives "
+            f"{tie.chance:.2f}, so phase and polarity are in doubt. Check --checkshot, --well-at and --tie-window."
+        )
+    return tie
+
+
+def _tie_over(
+    window_ms: tuple[float, float],
+    well: Well,
+    times: TimeDepth,
+    grid: Grid,
+    at: tuple[int, int],
+    traces: tuple[Array, int, Array],
+    survey: str,
+    max_shift_ms: float | None,
+) -> Tie:
+    trace, averaged, runs = traces
     logged = np.interp(grid.samples, times.time_ms, np.isfinite(well.vp), 0, 0) > 0.5
     window = np.isfinite(trace) & (np.cumsum(np.nan_to_num(trace) != 0) > 0)
     if not window.any():
         raise Tl4dError(
             f"{well.file_name}: {survey} has no live trace at {grid.name_bin(*at)}. Give another with --well-at."
         )
-    window &= logged if window_ms is None else (grid.samples >= window_ms[0]) & (grid.samples <= window_ms[1])
+    window &= (grid.samples >= window_ms[0]) & (grid.samples <= window_ms[1])
+    window &= (np.cumsum(logged) > 0) & (np.cumsum(logged[::-1])[::-1] > 0)
     period = dominant_period(trace[window]) if window.sum() > 16 else np.nan
     if not (window & logged).sum() > 3 * period:
         extent = np.round(times.time_ms[np.isfinite(well.vp)])
         raise Tl4dError(
             f"{well.file_name}: the log ({span(extent)} ms) shares too little time with the live record of {survey} "
-            f"({span(grid.samples)} ms){' and --tie-window' if window_ms else ''} to be tied."
+            f"({span(grid.samples)} ms) and the tie window to be tied."
         )
     band = Band.for_traces(grid.samples.size, period)
     taper = soft_window(window, period)
@@ -156,13 +192,7 @@ def tie_well(
     )
     time_ms = times.time_ms + fit.shift * grid.interval_ms
     signal = band.power(fit.synthetic, taper)
-    tie = Tie(well, times, time_ms, grid, at, band, fit, trace, window, signal, noise, control.correlation)
-    if tie.is_poor:
-        log.warning(
-            f"{well.file_name}: the tie is poor. It correlates {fit.correlation:.2f}, and {tie.chance:.2f} is reached by "
-            "chance, so the impedance's phase and polarity are in doubt. Check --checkshot, --well-at and --tie-window."
-        )
-    return tie
+    return Tie(well, times, time_ms, grid, at, band, fit, trace, window, signal, noise, control.correlation)
 
 
 def _traces_at_well(

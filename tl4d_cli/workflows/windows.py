@@ -1,5 +1,6 @@
 """The windows above and below the reservoir, and the measurement of a shift in one of them."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +11,11 @@ from tl4d_cli.grid import span
 from tl4d_cli.io.pair import Pair
 from tl4d_cli.kernels import leakage
 from tl4d_cli.kernels.alignment import Scales
-from tl4d_cli.kernels.interpolation import PAD
+from tl4d_cli.kernels.interpolation import PAD, count_gaps
 from tl4d_cli.kernels.search import correlation_panels, pick_peaks, stack_panels
 from tl4d_cli.kernels.smoothing import box_sum
+
+log = logging.getLogger(__name__)
 
 DEFAULT_WINDOW_MS = 200.0
 METHODS = {"clm": leakage.ITERATED, "textbook": leakage.TEXTBOOK, "xcorr": leakage.AS_GIVEN}
@@ -112,7 +115,7 @@ def measure_shift(
     )
     # Refinement that wanders from the search's peak, or a one-pass estimate that falls short of it.
     astray = abs(fit[leakage.SHIFT] - centres - stride * lags) > scales.period / 4
-    enough = fit[leakage.COUNT] >= min(LEAST_PERIODS * scales.period, 0.9 * length)
+    enough = fit[leakage.COUNT] >= LEAST_PERIODS * scales.period
     return {
         "shift": fit[leakage.SHIFT],
         "removed": fit[leakage.REMOVED],
@@ -142,11 +145,16 @@ def low_fold_edges(correlation: Array, rms: Array) -> Array:
     return reached[inner] & live
 
 
-def count_gaps(*cubes: Array) -> Array:
-    """For each bin, the samples without data in traces that have some."""
-    missing = [np.count_nonzero(np.isnan(cube), axis=2) for cube in cubes]
-    return np.asarray(sum(count * (count < cubes[0].shape[2]) for count in missing), np.int32)
+def coverage(baseline: Array, monitor: Array) -> dict[str, Array]:
+    """Maps `live`, where both traces have data, and `gaps`, the samples that are missing inside them."""
+    first, second = count_gaps(baseline), count_gaps(monitor)
+    return {"live": (first >= 0) & (second >= 0), "gaps": np.maximum(first, 0) + np.maximum(second, 0)}
 
 
-def has_data(*cubes: Array) -> Array:
-    return np.logical_and.reduce([~np.isnan(cube).all(axis=2) for cube in cubes])
+def reliable_bins(live: Array, doubts: dict[str, Array]) -> Array:
+    """The live bins that raise none of the `doubts`. If those are few, say why."""
+    reliable = live & ~np.logical_or.reduce(list(doubts.values()))
+    if reliable.sum() < live.sum() / 2:
+        reason = max(doubts, key=lambda reason: (doubts[reason] & live).sum())
+        log.warning(f"Only {reliable.sum():,} of {live.sum():,} bins are reliable, mostly because {reason}.")
+    return reliable
