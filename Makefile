@@ -6,7 +6,7 @@ export PATH := $(abspath $(VENV))/bin:$(PATH)
 
 SITE := --config configs/sample.toml
 
-.PHONY: demo test lint install clean
+.PHONY: demo cranfield test lint install clean
 
 demo: install  ## Run the chain on the modelled sample survey, into demo/
 	mkdir -p demo
@@ -16,6 +16,9 @@ demo: install  ## Run the chain on the modelled sample survey, into demo/
 	tl4d invert-ai demo/pair.nc $(SITE) -o demo/impedance.nc
 	for name in pair shifts amplitudes impedance; do tl4d plot demo/$$name.nc -q -o demo/$$name.png; done
 	@echo "The results and their pictures are in demo/."
+
+cranfield: install  ## Predict a modelled field in the manner of Cranfield, into demo/cranfield/
+	python examples/cranfield.py demo/cranfield
 
 test: $(VENV)/.test-tools
 	pytest -q -n auto

@@ -21,7 +21,7 @@ def apply_config(ctx: click.Context, parameter: click.Parameter, name: str | Non
         settings = read_toml(name)
         tables = {key.replace("_", "-"): value for key, value in settings.items() if isinstance(value, dict)}
         shared = {key: value for key, value in settings.items() if not isinstance(value, dict)}
-        check_keys(name, "", tables, COMMANDS)
+        check_keys(name, "", tables, [*COMMANDS, "rock", "fluids"])
         check_keys(name, "", shared, {key for known in options.values() for key in known})
         for command in tables.keys() & COMMANDS.keys():
             check_keys(name, command, tables[command], options[command])
@@ -61,7 +61,7 @@ def _default(ctx: click.Context, option: click.Option, key: str, value: Any, fol
     values = [option.type.convert(item, option, ctx) for item in values]
     if isinstance(option.type, FileName):
         values = [
-            str(folder / Path(item).expanduser()) if isinstance(item, str) and item != "-" else item
+            str(folder / Path(item).expanduser()) if option.type.names_file(item) and item != "-" else item
             for item in values
         ]
     if "--" + key.replace("_", "-") in option.secondary_opts:

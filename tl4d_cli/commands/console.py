@@ -8,7 +8,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-UNIT_SUFFIXES = {"ms": "ms", "pct": "%", "deg": "degrees", "m": "m", "m2": "m2", "hz": "Hz", "t": "t"}
+UNIT_SUFFIXES = {
+    "ms": "ms",
+    "pct": "%",
+    "deg": "degrees",
+    "m": "m",
+    "m/s": "m/s",
+    "m2": "m2",
+    "hz": "Hz",
+    "t": "t",
+}
 
 
 class Console(logging.Handler):
@@ -66,7 +75,7 @@ class Console(logging.Handler):
 
             with safe_output(json_file) as path:
                 path.write_text(to_json({"command": self.command, **summary, **self.messages}))
-        rows = [summary_row(name, value) for name, value in summary.items()]
+        rows = [row for name, value in summary.items() for row in _rows(name, value)]
         if self.quiet or shown:
             return
         if not self.on_terminal:
@@ -94,9 +103,24 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() or character == "\n" else " " for character in text)
 
 
+def _rows(name: str, value: Any) -> list[tuple[str, str]]:
+    """A list of records gets a row for each, and a row more for each record nested in it."""
+    if not (isinstance(value, list) and value and isinstance(value[0], dict)):
+        return [summary_row(name, value)]
+    rows = []
+    for record in value:
+        rows.append(
+            summary_row(name, {key: item for key, item in record.items() if not isinstance(item, dict)})
+        )
+        rows += [
+            ("  " + key, summary_row("", item)[1]) for key, item in record.items() if isinstance(item, dict)
+        ]
+    return rows
+
+
 def summary_row(name: str, value: Any, digits: int = 4) -> tuple[str, str]:
     """("median_shift_ms", 1.2345) gives ("median shift", "1.234 ms")."""
-    stem, _, suffix = name.rpartition("_")
+    stem, _, suffix = name.replace("_m_s", "_m/s").rpartition("_")
     label, unit = (stem, " " + UNIT_SUFFIXES[suffix]) if stem and suffix in UNIT_SUFFIXES else (name, "")
     text = _text(value, digits)
     return label.replace("_", " "), printable(text + (unit if text != "none" else ""))

@@ -40,7 +40,7 @@ from tl4d_cli.commands.running import job_command
 )
 @well_options.wells
 @options.machine
-def command(**arguments: Any) -> dict[str, Any]:
+def command(vs_vp: float | str | None, **arguments: Any) -> dict[str, Any]:
     """Compute the impedance matrix for a P wave at an angle.
 
     With n = (Vs/Vp)^2, Z = AI [[cos t, (1 - 2n) sin t], [n sin t, n cos t]]. The monitor's n follows
@@ -53,4 +53,4 @@ def command(**arguments: Any) -> dict[str, Any]:
     wells = well_options.take_wells(arguments)
     from tl4d_cli.workflows.impedance_matrix import ei_matrix
 
-    return ei_matrix(wells=wells, **arguments)
+    return ei_matrix(wells=wells, vs_vp=vs_vp, **arguments)

@@ -47,7 +47,7 @@ from tl4d_cli.commands.running import job_command
 @click.option("--checkshot", type=options.FileName(), help="Checkshots of the first well: adds a TWT curve.")
 @well_options.checkshot_units
 @well_options.curves
-def command(vs_vp: float | None, **arguments: Any) -> dict[str, Any]:
+def command(**arguments: Any) -> dict[str, Any]:
     """Clean well logs, and align and average several wells.
 
     The others are shifted onto the first well's depths, by their P sonic. A missing density or shear
@@ -57,7 +57,7 @@ def command(vs_vp: float | None, **arguments: Any) -> dict[str, Any]:
     Example:
       tl4d logs A.las B.las C.las -o site.las
     """
-    log_options = well_options.take_log_options(arguments, vs_vp=vs_vp)
+    log_options = well_options.take_log_options(arguments)
     from tl4d_cli.workflows.logs import prepare_logs
 
     return prepare_logs(log_options=log_options, **arguments)

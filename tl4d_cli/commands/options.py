@@ -1,10 +1,11 @@
 """Option types, and the options that several commands share."""
 
+import dataclasses
 import math
 import re
 from collections.abc import Callable
 from functools import reduce
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 from click.shell_completion import CompletionItem
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from tl4d_cli.io.pair import Pair
     from tl4d_cli.io.segy_geometry import SegyOptions
 
+Settings = TypeVar("Settings")
 Decorator = Callable[[Any], Any]
 
 
@@ -28,6 +30,9 @@ class FileName(click.ParamType):
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         return str(value)
+
+    def names_file(self, value: Any) -> bool:
+        return isinstance(value, str)
 
     def shell_complete(
         self, ctx: click.Context, param: click.Parameter, incomplete: str
@@ -144,13 +149,23 @@ pair = combine(
     ),
     click.option("--bottom", type=NumberOrFile(), metavar="MS|FILE", help="Bottom of the reservoir."),
 )
-pair_reading = combine(
+match = click.option(
+    "--match",
+    type=click.Choice(["auto", "numbers", "positions"]),
+    default="auto",
+    help="How two grids' bins are paired.",
+)
+conditions = combine(
     click.option(
-        "--match",
-        type=click.Choice(["auto", "numbers", "positions"]),
-        default="auto",
-        help="How two surveys' traces are paired.",
+        "--porosity",
+        type=Number(0, 1, min_open=True, max_open=True),
+        help="Where no other is given [that of the config's rock].",
     ),
+    click.option("--pressure", type=POSITIVE, metavar="MPA", help="Pore pressure, where no other is given."),
+    click.option("--temperature", type=Number(-20, 400), metavar="C", help="Where no other is given."),
+)
+pair_reading = combine(
+    match,
     segy,
     *(
         click.option(f"--{survey}-{name}", **settings, hidden=True)
@@ -182,6 +197,18 @@ gap = click.option(
     metavar="MS",
     help="Gap between a horizon and its window [one dominant period].",
 )
+
+
+def config_file() -> str | None:
+    """The running command's --config, for its [rock] and [fluids] tables."""
+    name: str | None = click.get_current_context().params["config"]
+    return name
+
+
+def take(arguments: dict[str, Any], settings: type[Settings], **given: Any) -> Settings:
+    """Make the dataclass `settings` from the arguments that have its fields' names, and remove those."""
+    names = [field.name for field in dataclasses.fields(settings)]  # type: ignore[arg-type]
+    return settings(**{name: arguments.pop(name) for name in names if name in arguments}, **given)
 
 
 def take_segy_options(arguments: dict[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -94,7 +94,11 @@ class JobCommand(click.Command):
     def _files(self, ctx: click.Context, written: bool) -> Iterator[str]:
         for parameter in self.params:
             if isinstance(parameter.type, FileName) and parameter.type.written == written:
-                yield from (item for item in _items(ctx.params[str(parameter.name)]) if isinstance(item, str))
+                yield from (
+                    item
+                    for item in _items(ctx.params[str(parameter.name)])
+                    if parameter.type.names_file(item)
+                )
 
     def _command_line(self, ctx: click.Context) -> str:
         """The command as it would be typed, with the options that a config file gave spelled out."""

@@ -1,12 +1,11 @@
 """The options that describe wells."""
 
-import dataclasses
 import os
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from tl4d_cli.commands.options import FileName, Number, NumberPair, combine
+from tl4d_cli.commands.options import FileName, Number, NumberPair, combine, take
 from tl4d_cli.errors import UsageError
 
 if TYPE_CHECKING:
@@ -65,11 +64,10 @@ ANGLE = Number(0, 80)
 SHARE = Number(0, 0.9)
 
 
-def take_log_options(arguments: dict[str, Any], **more: Any) -> "LogOptions":
+def take_log_options(arguments: dict[str, Any]) -> "LogOptions":
     from tl4d_cli.io.wells import LogOptions
 
-    names = [field.name for field in dataclasses.fields(LogOptions) if field.name != "vs_vp"]
-    return LogOptions(**{name: arguments.pop(name) for name in names}, **more)
+    return take(arguments, LogOptions)
 
 
 def take_wells(arguments: dict[str, Any]) -> list["WellSpec"]:

@@ -34,6 +34,7 @@ GRID_QUANTITIES = {
     "iline": Quantity("1", "inline number", dims=("iline",), dtype="i4"),
     "xline": Quantity("1", "crossline number", dims=("xline",), dtype="i4"),
     "samples": Quantity("ms", "two-way time", dims=("samples",), dtype="f8"),
+    "layer": Quantity("1", "layer number", dims=("layer",), dtype="i4"),
     "cdp_x": Quantity("m", "easting of the bin centre", dtype="f8"),
     "cdp_y": Quantity("m", "northing of the bin centre", dtype="f8"),
     "top": Quantity("ms", "top of the reservoir"),

@@ -212,6 +212,12 @@ def _choose_curve(
         if re.fullmatch(rf"{mnemonic}([-_:.].*)?", name)
         and not re.search(r"[-_](EST|S|SH|SHEAR|QC|FLAG)$", name)
     ]
+    if kind == "density" and not names:
+        names = [
+            name
+            for name, curve in logs.curves.items()
+            if re.search(r"(?i)bulk density\s*$", curve.description)
+        ]
     readings = []
     for name in names:
         unit, values = _in_si(logs.curves[name], kind, sonic_unit)

@@ -11,8 +11,8 @@ from matplotlib.figure import FigureBase
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from tl4d_cli.arrays import Array
-from tl4d_cli.grid import Grid
+from tl4d_cli.arrays import Array, percentile
+from tl4d_cli.grid import ALL, Grid
 from tl4d_cli.io.netcdf import NetcdfFile, Variable
 from tl4d_cli.plots.style import AXIS_LABELS, UNRELIABLE, Scale, plain, scale_for, scale_group, unit_label
 
@@ -23,7 +23,7 @@ def panel_layout(grid: Grid, count: int) -> tuple[int, int, float, float]:
     """Rows, columns, and each panel's width and height in inches."""
     if grid.is_line:
         return count, 1, *PROFILE_INCHES
-    columns = 2 if count == 4 else min(count, 3)
+    columns = 2 if count == 4 else 5 if count % 5 == 0 else min(count, 3)
     return math.ceil(count / columns), columns, *MAP_INCHES
 
 
@@ -34,14 +34,20 @@ def draw_maps(figure: FigureBase, dataset: NetcdfFile, names: list[str]) -> list
     panels = list(figure.subplots(rows, columns, squeeze=False, sharex=True, sharey=not grid.is_line).ravel())
     doubtful = dataset.read_map("reliable") == 0 if "reliable" in dataset else np.zeros(grid.shape, bool)
     for axes, name in zip(panels, names):
-        variable, values = dataset.variables[name], dataset.read_map(name)
+        variable, values = dataset.variables[name], _map_of(dataset, name)
         greyed = doubtful & np.isfinite(values) & (name != "reliable")
+        family = [_map_of(dataset, other) for other in names if scale_group(other) == scale_group(name)]
         if grid.is_line:
+            axes.update_datalim(
+                [
+                    (grid.columns[0] if grid.shape[0] == 1 else grid.rows[0], percentile(family, rank))
+                    for rank in (0, 100)
+                ]
+            )
             error = dataset.read_map(f"{name}_error") if f"{name}_error" in dataset else None
             draw_profile(axes, grid, values, greyed, error)
             axes.set_ylabel(unit_label(variable))
         else:
-            family = [dataset.read_map(other) for other in names if scale_group(other) == scale_group(name)]
             trusted = family if doubtful[np.isfinite(values)].all() else [part[~greyed] for part in family]
             image = draw_map(axes, grid, values, greyed, scale_for(variable, trusted))
             figure.colorbar(image, ax=axes, label=unit_label(variable), shrink=0.85)
@@ -55,6 +61,11 @@ def draw_maps(figure: FigureBase, dataset: NetcdfFile, names: list[str]) -> list
     if grid.is_line:
         panels[-1].set_xlabel(AXIS_LABELS[grid.dims[grid.shape[0] == 1]])
     return panels[: len(names)]
+
+
+def _map_of(dataset: NetcdfFile, name: str) -> Array:
+    """A map, or a cube of one layer."""
+    return dataset.read_map(name) if name in dataset.maps else dataset.cube(name).read(ALL, ALL)[..., 0]
 
 
 def set_title(axes: Axes, name: str, variable: Variable, width: int) -> None:

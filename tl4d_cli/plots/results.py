@@ -9,6 +9,7 @@ from tl4d_cli.grid import Cube
 from tl4d_cli.io.netcdf import NetcdfFile, Variable
 from tl4d_cli.plots.maps import draw_maps, panel_layout
 from tl4d_cli.plots.sections import SECTION_INCHES, Line, Section, draw_sections
+from tl4d_cli.plots.states import state_figure
 from tl4d_cli.plots.style import plain, scale_group
 from tl4d_cli.plots.wells import TIE_INCHES, draw_ties
 
@@ -21,6 +22,10 @@ def result_figure(
     dataset: NetcdfFile, names: list[str], row: float | None, column: float | None
 ) -> tuple[Figure, list[str]]:
     """A figure of the variables `names`, or of all that are worth drawing, and what it shows."""
+    if any("state" in item.dims for item in dataset.variables.values()) or any(
+        "_sweep" in name for name in names
+    ):
+        return state_figure(dataset, names)
     cubes = dataset.cubes
     if "baseline" in cubes and "monitor" in cubes:
         cubes.insert(cubes.index("monitor") + 1, "difference")
@@ -34,6 +39,8 @@ def result_figure(
         else [name for name in dataset.maps if name not in NOT_BY_DEFAULT]
     )
     cubes = [name for name in names if name in cubes] if names else _default_cubes(cubes)
+    if cubes and dataset.grid.dims[2] == "layer" and dataset.grid.samples.size == 1:
+        maps, cubes = maps + cubes, []
     if not maps and not cubes:
         raise UsageError(f"{dataset.name} holds no map or cube to draw.")
 
@@ -83,6 +90,8 @@ def section_of(dataset: NetcdfFile, name: str, line: Line) -> Section:
 
 def _default_cubes(cubes: list[str]) -> list[str]:
     changes = [name for name in cubes if "_change" in name]
+    if "vp" in cubes:
+        return ["vp", "vs", "rho", "ai"]
     return (cubes if len(cubes) <= MOST_SECTIONS else changes or cubes)[:MOST_SECTIONS]
 
 

@@ -16,7 +16,7 @@ from tl4d_cli.io.netcdf import Variable
 
 FORMATS = ("png", "svg", "pdf")
 UNRELIABLE = "0.62"
-AXIS_LABELS = {"iline": "Inline", "xline": "Crossline", "samples": "Two-way time (ms)"}
+AXIS_LABELS = {"iline": "Inline", "xline": "Crossline", "samples": "Two-way time (ms)", "layer": "Layer"}
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def scale_for(variable: Variable, arrays: Iterable[Array], clip_rank: float = 99
 
 def scale_group(name: str) -> str:
     """Variables that are one quantity in two states share a scale."""
-    return re.sub(r"_(baseline|monitor|before|after)", "", name)
+    return re.sub(r"_(baseline|monitor|before|after|observed|(predicted|residual)(_\d+)?)", "", name)
 
 
 def plain(text: str) -> str:
