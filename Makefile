@@ -14,8 +14,10 @@ demo: install  ## Run the chain on the modelled sample survey, into demo/
 	tl4d clm-shift demo/pair.nc -o demo/shifts.nc
 	tl4d amp-diff demo/pair.nc -o demo/amplitudes.nc
 	tl4d invert-ai demo/pair.nc $(SITE) -o demo/impedance.nc
-	for name in pair shifts amplitudes impedance; do tl4d plot demo/$$name.nc -q -o demo/$$name.png; done
-	@echo "The results and their pictures are in demo/."
+	tl4d plume demo/pair.nc $(SITE) --outlines demo/plume.geojson --bodies demo/bodies.csv -o demo/plume.nc
+	for name in pair shifts amplitudes impedance plume; do tl4d plot demo/$$name.nc -q -o demo/$$name.png; done
+	tl4d report demo/plume.nc demo/amplitudes.nc demo/impedance.nc $(SITE) -o demo/report.html
+	@echo "Open demo/report.html. The results and their pictures are beside it."
 
 cranfield: install  ## Predict a modelled field in the manner of Cranfield, into demo/cranfield/
 	python examples/cranfield.py demo/cranfield

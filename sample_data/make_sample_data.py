@@ -151,7 +151,7 @@ class Site:
         return tuple((1000 * cube).astype(np.float32) for cube in (clean, clean + self._noise(7), monitor))
 
     def write(self, folder):
-        """Write both surveys, the horizons, a well log and its checkshots."""
+        """Write both surveys, the horizons, a well with its checkshots, and a permit."""
         folder = Path(folder)
         for name, cube in zip(("baseline", "monitor"), self.cubes[1:]):
             self._write_segy(folder / f"{name}.sgy", cube, name)
@@ -160,6 +160,12 @@ class Site:
             table = np.column_stack([*numbers, times.ravel()])
             np.savetxt(folder / f"{name}.csv", table, "%d,%d,%.2f", header="iline,xline,twt_ms", comments="")
         self._write_well(folder)
+        x, y = self.positions
+        (folder / "injectors.csv").write_text(f"name,x,y\nMODELLED-1,{x[self.well]:.1f},{y[self.well]:.1f}\n")
+        corners = [(0, 0), (0, -1), (-1, -1), (-1, 0)]
+        np.savetxt(
+            folder / "permit.csv", [(x[at], y[at]) for at in corners], "%.1f,%.1f", header="x,y", comments=""
+        )
 
     def _write_segy(self, path, cube, name):
         spec = segyio.spec()

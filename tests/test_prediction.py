@@ -271,7 +271,7 @@ def test_an_opm_run_goes_through_the_whole_pipeline(run, field):
         "elastic.nc",
     ).squeeze("iline")
     true = (2000 * elastic.thickness * (1 / elastic.vp_monitor - 1 / elastic.vp_baseline)).sum("layer").values
-    assert elastic.vp_change.shape == (83, 58) and true.max() == pytest.approx(11, abs=1)
+    assert elastic.vp_change.shape == (83, 58) and true.max() == pytest.approx(12, abs=0.5)
     run("synth elastic.nc --well well.las --multiples 0 -o pair.nc")
     maps = run.load("clm-shift pair.nc --smooth 0").squeeze()
     nearest = abs(maps.cdp_x.values[:, None] - elastic.cdp_x.values).argmin(axis=1)

@@ -46,12 +46,12 @@ class Console(logging.Handler):
         if message not in kept:
             kept.append(message)
             if not self.quiet:
-                self._print(f"warning: {message}" if is_warning else message)
+                self.print(f"warning: {message}" if is_warning else message)
 
     def error(self, message: str) -> None:
-        self._print(f"error: {message}")
+        self.print(f"error: {message}")
 
-    def _print(self, message: str) -> None:
+    def print(self, message: str) -> None:
         print(printable(f"tl4d {self.command}: {message}"), file=sys.stderr)
 
     @contextmanager
@@ -139,6 +139,8 @@ def _text(value: Any, digits: int) -> str:
         )
     if isinstance(value, dict):
         return ", ".join(" ".join(summary_row(name, item, digits)) for name, item in value.items())
+    if isinstance(value, list) and len(value) == 2 and all(isinstance(item, float) for item in value):
+        return " to ".join(_text(item, digits) for item in value)
     if isinstance(value, list | tuple):
         return ("; " if any(isinstance(item, dict) for item in value) else ", ").join(
             _text(item, digits) for item in value

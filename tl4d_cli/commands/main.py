@@ -14,6 +14,8 @@ COMMANDS = {
     "calibrate": "Match the monitor to the baseline, keeping the reservoir's change.",
     "clm-shift": "Map the pull-down beneath the reservoir, with its error.",
     "amp-diff": "Map the amplitude change of the top reflection, and repeatability.",
+    "plume": "Outline the plume, flag leaks, and map the detection limit.",
+    "report": "Write one HTML page with the findings, to hand over.",
     "logs": "Clean well logs, and align and average several wells.",
     "invert-ai": "Invert for acoustic impedance and its change, calibrated to wells.",
     "ei-matrix": "Compute the impedance matrix for a P wave at an angle.",

@@ -87,9 +87,11 @@ class JobCommand(click.Command):
         assert self.callback is not None
         with runtime.using(settings):
             summary = self.callback(**arguments)
-        status: int = summary.pop("exit_status", 0)
+        status, alarm = summary.pop("alarm", (0, ""))
         console.summarise(summary, summary_file)
-        return status
+        if alarm:  # even under -q, for cron to mail
+            console.print(f"alarm: {alarm}")
+        return int(status)
 
     def _files(self, ctx: click.Context, written: bool) -> Iterator[str]:
         for parameter in self.params:

@@ -40,6 +40,7 @@ class Pair:
     bottom: Array | None = None
     aligned: bool = False
     same_wavelet: bool = False  # the phase is known to match, so no command need estimate it again
+    repeatability: dict[str, Array] = field(default_factory=dict)  # the maps of NRMS that calibrate made
     summary: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -131,6 +132,9 @@ def _from_pair_file(source: Source) -> Pair:
         bottom,
         aligned=dataset.attributes.get("aligned") == 1,
         same_wavelet=dataset.attributes.get("same_wavelet") == 1,
+        repeatability={
+            name: dataset.read_map(name) for name in ("nrms_before", "nrms_after") if name in dataset
+        },
     )
 
 

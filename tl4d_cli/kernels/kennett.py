@@ -29,7 +29,7 @@ def _step_one_wave(interface: Array, delayed: complex, order: int) -> complex:
     bounce = interface[1, 1] * delayed
     reverberation = 1 + 0j
     if order == ALL_MULTIPLES:
-        reverberation = (1 - bounce).conjugate() / ((1 - bounce.real) ** 2 + bounce.imag**2)
+        reverberation = (1 - bounce).conjugate() * (1 / ((1 - bounce.real) ** 2 + bounce.imag**2))
     for _ in range(order):
         reverberation = 1 + bounce * reverberation
     return interface[0, 0] + interface[0, 1] * interface[1, 0] * delayed * reverberation
@@ -54,6 +54,22 @@ def _step_two_waves(interface: Array, delayed: Matrix, order: int) -> Matrix:
     return interface[0, 0] + up[0], interface[0, 1] + up[1], interface[1, 0] + up[2], interface[1, 1] + up[3]
 
 
+@inline
+def _step_up(interfaces: Array, phases: Array, response: Array, order: int) -> None:
+    last = interfaces.shape[0] - 1
+    if phases.shape[0] == 1:
+        for k in range(response.shape[0]):
+            delayed = response[k, 0, 0] * phases[0, k] * phases[0, k]
+            response[k, 0, 0] = _step_one_wave(interfaces[min(k, last)], delayed, order)
+        return
+    for k in range(response.shape[0]):
+        below, p, s = response[k], phases[0, k], phases[1, k]
+        both = below[0, 0] * p * p, below[0, 1] * p * s, below[1, 0] * p * s, below[1, 1] * s * s
+        below[0, 0], below[0, 1], below[1, 0], below[1, 1] = _step_two_waves(
+            interfaces[min(k, last)], both, order
+        )
+
+
 @kernel
 def climb(interfaces: Array, delays: Array, omegas: Array, response: Array, order: int) -> None:
     """Carry `response` (trace, frequency, wave, wave) up through layers, each with the interface on its top.
@@ -76,13 +92,4 @@ def climb(interfaces: Array, delays: Array, omegas: Array, response: Array, orde
             phase, turn = np.exp(-1j * omegas[0] * delay), np.exp(-1j * spacing * delay)
             for k in range(count):
                 phases[wave, k], phase = phase, phase * turn
-        for k in range(count):
-            interface, below = interfaces[source, layer, min(k, interfaces.shape[2] - 1)], response[trace, k]
-            p, s = phases[0, k], phases[waves - 1, k]
-            if waves == 1:
-                below[0, 0] = _step_one_wave(interface, below[0, 0] * p * p, order)
-            else:
-                delayed = below[0, 0] * p * p, below[0, 1] * p * s, below[1, 0] * p * s, below[1, 1] * s * s
-                below[0, 0], below[0, 1], below[1, 0], below[1, 1] = _step_two_waves(
-                    interface, delayed, order
-                )
+        _step_up(interfaces[source, layer], phases, response[trace], order)

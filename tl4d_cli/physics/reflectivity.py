@@ -152,7 +152,7 @@ class Recording:
         wrapped = np.zeros(self.length)
         wrapped[lags] = wavelet * np.exp(-damping * interval_s * lags)
         spectrum = np.fft.rfft(wrapped)
-        self.spectrum = spectrum[: np.flatnonzero(abs(spectrum) > 1e-10 * abs(spectrum).max())[-1] + 1]
+        self.spectrum = spectrum[: np.flatnonzero(abs(spectrum) > 1e-9 * abs(spectrum).max())[-1] + 1]
         self.omegas = (
             2 * np.pi * np.fft.rfftfreq(self.length, interval_s)[: self.spectrum.size] - 1j * damping
         )

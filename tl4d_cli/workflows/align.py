@@ -19,8 +19,10 @@ log = logging.getLogger(__name__)
 ALIGNING_FLOATS_PER_SAMPLE = 6.5
 
 
-def announce_alignment(pair: Pair) -> None:
-    if not pair.aligned:
+def announce_alignment(pair: Pair, calibrating: bool = False) -> None:
+    if calibrating and not pair.aligned:
+        log.info("The pair is not aligned, so it is calibrated first.")
+    elif not pair.aligned:
         more = "" if pair.same_wavelet else " Gain and wavelet are not matched: calibrate does that."
         log.info(f"The pair is not aligned, so time shifts are removed first.{more}")
 
@@ -39,8 +41,10 @@ class AlignedBlock:
 class Aligner:
     """The pull-down map chooses the cycle beneath the reservoir, for it sees beyond one block."""
 
-    def __init__(self, pair: Pair, signature: Signature, pulldown_ms: Array | None = None) -> None:
-        self.pair, self.signature = pair, signature
+    def __init__(
+        self, pair: Pair, signature: Signature, pulldown_ms: Array | None = None, calibrating: bool = False
+    ) -> None:
+        self.pair, self.signature, self.calibrating = pair, signature, calibrating
         self.tops, self.bottoms = horizon_samples(pair)
         self.halo = signature.scales.halo
         if pulldown_ms is None and not pair.aligned and has_room_below(pair, signature.scales.period):
@@ -76,8 +80,27 @@ class Aligner:
         return shifts
 
     def aligned_traces(self, block: Block) -> tuple[Array, Array]:
-        """The target's baseline, and its monitor with only the time shifts removed."""
+        """The target's baseline, and its monitor with the time shifts removed, or fully calibrated."""
         if self.pair.aligned:
             return self.pair.baseline.read(*block.target), self.pair.monitor.read(*block.target)
         measured = self.measure(block)
+        if self.calibrating:
+            return measured.baseline, self.calibrated(measured, block)[0]
         return measured.baseline, warp(measured.monitor, measured.shifts)
+
+    def calibrated(
+        self, measured: AlignedBlock, block: Block, shift: bool = True, gain: bool = True
+    ) -> tuple[Array, Array | None]:
+        """The calibrated monitor, and the gains that it was given."""
+        monitor = warp(measured.matched, measured.shifts) if shift else measured.matched.copy()
+        if not gain:
+            return monitor, None
+        gains = measured.alignment.gains(self.signature.noise_ratio, block.core)
+        monitor *= gains
+        if shift and self.signature.common_band:
+            # At frequencies that the monitor did not record, it shows no change. Left empty, they
+            # would put the baseline's own reflections into the difference.
+            unrecorded = self.signature.common_band.apply(measured.baseline)
+            np.subtract(measured.baseline, unrecorded, out=unrecorded)
+            np.add(monitor, unrecorded, out=monitor, where=(monitor != 0) & (unrecorded == unrecorded))
+        return monitor, gains

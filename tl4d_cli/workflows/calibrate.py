@@ -11,7 +11,6 @@ from tl4d_cli.io.files import PathLike
 from tl4d_cli.io.pair import PAIR_QUANTITIES, Pair
 from tl4d_cli.io.results import Quantity, create_result
 from tl4d_cli.kernels.amplitudes import cut_windows, repeatability
-from tl4d_cli.kernels.interpolation import warp
 from tl4d_cli.workflows.align import ALIGNING_FLOATS_PER_SAMPLE, Aligner
 from tl4d_cli.workflows.signature import DEFAULT_MAX_SHIFT_MS, measure_signature
 from tl4d_cli.workflows.windows import DEFAULT_WINDOW_MS, Window, check_reservoir, coverage, place_window
@@ -84,19 +83,10 @@ class _Calibration:
         starts = self.window.starts[block.target]
         middle = np.clip(starts + self.window.length // 2, 0, shifts.shape[2] - 1)[..., None]
         static = np.take_along_axis(shifts, middle, 2)[..., 0] * self.aligner.pair.grid.interval_ms
-        monitor = warp(measured.matched, shifts) if self.shift else measured.matched.copy()
-        gain = np.where(np.isnan(static), np.nan, 1.0)
-        if self.gain:
-            gains = measured.alignment.gains(self.aligner.signature.noise_ratio, block.core)
-            monitor *= gains
-            gain *= np.take_along_axis(gains, middle, 2)[..., 0]
+        monitor, gains = self.aligner.calibrated(measured, block, self.shift, self.gain)
+        gain = 0 * static + (1 if gains is None else np.take_along_axis(gains, middle, 2)[..., 0])
         if not self.shift:
             shifts *= 0
-        elif self.gain and (common_band := self.aligner.signature.common_band):
-            # At frequencies that the monitor did not record, it shows no change. Left empty, they
-            # would put the baseline's own reflections into the difference.
-            unrecorded = measured.baseline - common_band.apply(measured.baseline)
-            np.add(monitor, unrecorded, out=monitor, where=(monitor != 0) & ~np.isnan(unrecorded))
 
         def cut(traces: Array) -> Array:
             return cut_windows(traces, starts.astype(float), self.window.length)

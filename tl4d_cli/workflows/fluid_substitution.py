@@ -171,7 +171,9 @@ def _elastic(state: States, rock: RockConfig, mixing: Mixing, follow: bool) -> A
     state.check(
         np.isnan(cells["porosity"]), "there is no porosity. Give it as a column, in [rock] or as --porosity"
     )
-    impossible = "the frame is impossible: it needs 0 < porosity < 1 and dry modulus <= (1 - porosity) x mineral modulus"
+    impossible = (
+        "the frame is impossible: it needs 0 < porosity < 1, and dry <= (1 - porosity) x mineral modulus"
+    )
     state.check(~replace(rock.frame, porosity=cells["porosity"]).is_possible, impossible)
     count = int(active.sum())
     if count * mixing.sweep.size > MOST_SWEEP_VALUES:

@@ -51,7 +51,7 @@ def _describe_grid(grid: Grid) -> dict[str, Any]:
     if grid.samples.size:
         facts["time_ms" if grid.dims[2] == "samples" else grid.dims[2]] = _axis(grid.samples)
     if grid.x is not None and grid.y is not None:
-        facts |= {"x_m": _extremes(grid.x), "y_m": _extremes(grid.y), "bin_size_m": list(grid.bin_size_m())}
+        facts |= {"x_m": _extremes(grid.x), "y_m": _extremes(grid.y), "bin_size_m": grid.bin_size_m()}
     return facts
 
 

@@ -8,6 +8,7 @@ from tl4d_cli.io.las import is_log_file, read_log_file
 from tl4d_cli.io.netcdf import NetcdfFile
 from tl4d_cli.io.segy_geometry import SegyOptions
 from tl4d_cli.io.surveys import open_survey
+from tl4d_cli.plots.plume import plume_figure
 from tl4d_cli.plots.results import result_figure, survey_figure
 from tl4d_cli.plots.style import picture_format, save_figure
 from tl4d_cli.plots.wells import log_figure
@@ -27,6 +28,8 @@ def plot(
     file = open_input(source)
     if is_log_file(file):
         figure, drawn = log_figure(read_log_file(file), list(variables))
+    elif file.is_netcdf and not variables and NetcdfFile(file).kind == "plume":
+        figure, drawn = plume_figure(NetcdfFile(file)), ["plume", "overburden_anomaly"]
     elif file.is_netcdf:
         figure, drawn = result_figure(NetcdfFile(file), list(variables), iline, xline)
     else:

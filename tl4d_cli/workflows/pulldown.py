@@ -40,7 +40,7 @@ def measure_pulldown(
     window_ms: float = DEFAULT_WINDOW_MS,
     gap_ms: float | None = None,
 ) -> Arrays:
-    """The maps of `clm_shift`, and `gaps`: the samples without data among those read."""
+    """The maps of `clm_shift`, their unsmoothed `trace_` forms, and `gaps`: the samples without data."""
     grid, scales = pair.grid, signature.scales
     gap_ms = scales.period * grid.interval_ms if gap_ms is None else gap_ms
     above, below = (place_window(pair, side, window_ms, gap_ms) for side in ("above", "below"))
@@ -72,6 +72,7 @@ def measure_pulldown(
         skipped = (abs(pulldown - continuous) > scales.period / 3) & (correlation < CERTAIN_CORRELATION)
         pulldown, ambiguous = np.where(skipped, continuous, pulldown), ambiguous | skipped
         variance = np.where(skipped, np.maximum(variance, (scales.period / 8) ** 2), variance)
+    trace_pulldown, trace_variance = pulldown, variance
     pulldown, variance = smooth_map(pulldown, variance, scales.radii, signature.noise_correlation)
     # Smoothing lends a bin its neighbours' data, so their correlation counts along with its own.
     known = np.isfinite(correlation)
@@ -98,6 +99,8 @@ def measure_pulldown(
         "correlation": np.where(live, np.nan_to_num(correlation), np.nan),
         "reliable": reliable_bins(live, doubts),
         "gaps": found["gaps"],
+        "trace_pulldown": in_ms(trace_pulldown),
+        "trace_error": in_ms(np.sqrt(trace_variance)),
     }
 
 

@@ -66,12 +66,13 @@ def clm_shift(
             summary |= {
                 "live_bins": int(np.isfinite(maps["pulldown"]).sum()),
                 "reliable_bins": int(reliable.sum()),
-                "samples_without_data": int(maps.pop("gaps").sum()),
+                "samples_without_data": int(maps["gaps"].sum()),
                 "median_shift_above_ms": median(maps["shift_above"]),
                 "largest_reliable_pulldown_ms": percentile(maps["pulldown"][reliable], 100),
                 "median_pulldown_error_ms": median(maps["pulldown_error"]),
             }
-            result.write_all(maps | dict(zip(("top", "bottom"), pair.horizons())))
+            result.write_all({name: maps[name] for name in maps if name in QUANTITIES})
+            result.write_all(dict(zip(("top", "bottom"), pair.horizons())))
         if volume:
             job = _ShiftCubes(Aligner(pair, signature, maps.get("pulldown")))
             floats = ALIGNING_FLOATS_PER_SAMPLE * grid.samples.size

@@ -64,7 +64,11 @@ class Tie:
 
     @property
     def is_poor(self) -> bool:
-        return self.fit.correlation < max(GOOD_CORRELATION, self.chance + CHANCE_MARGIN)
+        return is_poor_tie(self.fit.correlation, self.chance)
+
+
+def is_poor_tie(correlation: float, chance: float) -> bool:
+    return bool(correlation < max(GOOD_CORRELATION, chance + CHANCE_MARGIN))
 
 
 def find_well(well: Well, at: tuple[float, float] | None, grid: Grid, survey: str) -> tuple[int, int]:

@@ -1,0 +1,344 @@
+"""Where the CO2 is, whether any has left the reservoir, and how small a change would have shown."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from tl4d_cli.arrays import Array, median, percentile
+from tl4d_cli.engine import Arrays, Block
+from tl4d_cli.errors import Tl4dError
+from tl4d_cli.grid import Grid
+from tl4d_cli.io.csv_writer import write_csv
+from tl4d_cli.io.files import PathLike, Source
+from tl4d_cli.io.netcdf import Provenance
+from tl4d_cli.io.outlines import check_outline_name, map_positions, read_points, write_outlines
+from tl4d_cli.io.pair import Pair
+from tl4d_cli.io.results import Quantity, ResultWriter, create_result
+from tl4d_cli.kernels.detection import score_of
+from tl4d_cli.workflows import calibrate, shifts
+from tl4d_cli.workflows.align import Aligner, announce_alignment
+from tl4d_cli.workflows.co2_mass import MassModel
+from tl4d_cli.workflows.evidence import Evidence
+from tl4d_cli.workflows.pulldown import measure_pulldown
+from tl4d_cli.workflows.signature import DEFAULT_MAX_SHIFT_MS, measure_signature
+from tl4d_cli.workflows.windows import check_reservoir, has_room_below
+
+log = logging.getLogger(__name__)
+
+TOUCHING = np.ones((3, 3))
+INJECTOR_REACH_BINS = 2
+BODY_COLUMNS = {  # name: (units, meaning)
+    "kind": ("", "plume, or overburden"),
+    "bins": ("1", "number of bins"),
+    "area_m2": ("m2", "area"),
+    "iline": ("1", "inline of the centre"),
+    "xline": ("1", "crossline of the centre"),
+    "x": ("1", "X of the centre, in the survey's unit"),
+    "y": ("1", "Y of the centre, in the survey's unit"),
+    "time_ms": ("ms", "time of the top, or of the anomaly"),
+    "significance": ("sigma", "highest significance"),
+    "mean_pulldown_ms": ("ms", "mean pull-down"),
+    "largest_pulldown_ms": ("ms", "largest pull-down"),
+    "least_mass_t": ("t", "least CO2"),
+    "most_mass_t": ("t", "most CO2"),
+    "injectors": ("", "the injectors that it touches"),
+    "outside_boundary_pct": ("%", "share outside the boundary"),
+}
+QUANTITIES = {
+    **{name: shifts.QUANTITIES[name] for name in ("pulldown", "pulldown_error")},
+    **{name: calibrate.QUANTITIES[name] for name in ("nrms_before", "nrms_after")},
+    "plume": Quantity("1", "1 where the reservoir changed", dtype="i1"),
+    "significance": Quantity("sigma", "evidence for change in the reservoir"),
+    "overburden_anomaly": Quantity("1", "1 where the overburden changed", dtype="i1"),
+    "overburden_significance": Quantity("sigma", "evidence for change above the top, at its strongest time"),
+    "overburden_time": Quantity("ms", "time of the overburden anomaly"),
+    "pulldown_limit": Quantity("ms", "smallest pull-down that one bin would show"),
+    "amplitude_limit": Quantity("1", "smallest RMS amplitude change that one bin would show"),
+    "amplitude_limit_pct": Quantity(
+        "%", "smallest change that one bin would show, of the reservoir's amplitude"
+    ),
+    "pulldown_reliable": Quantity("1", "1 where the pull-down can be trusted", dtype="i1"),
+    "body_number": Quantity("1", "the plume body that a bin belongs to; 0 for none", dtype="i4"),
+    "body": Quantity("1", "body number", dims=("body",), dtype="i4"),
+    **{
+        f"body_{name}": Quantity(units or "1", meaning, dims=("body",), dtype="f8" if units else "str")
+        for name, (units, meaning) in BODY_COLUMNS.items()
+    },
+    "injector": Quantity("1", "injector name", dims=("injector",), dtype="str"),
+    **{
+        f"{item}_{axis}": Quantity("1", f"{axis.upper()} in the survey's unit", dims=(item,), dtype="f8")
+        for item in ("injector", "boundary")
+        for axis in "xy"
+    },
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """Injectors and the permit's boundary, as `map_positions` gives positions."""
+
+    injectors: dict[str, complex]
+    boundary: Array | None
+    provenance: Provenance
+
+    @classmethod
+    def read(cls, grid: Grid, injectors: Source | None, boundary: Source | None) -> "Site":
+        wells, ring, origin = {}, None, Provenance()
+        if injectors is not None:
+            points, names, path = read_points(injectors, grid)
+            names = names or ["well"] * points.size
+            wells = {
+                name if names.count(name) == 1 else f"{name} {k}": point
+                for k, (name, point) in enumerate(zip(names, points), 1)
+            }
+            origin += Provenance(paths=(path,))
+        if boundary is not None:
+            ring, _, path = read_points(boundary, grid)
+            if np.unique(ring).size < 3:
+                raise Tl4dError(f"{path.name}: a boundary needs at least three corners.")
+            origin += Provenance(paths=(path,))
+        return cls(wells, ring, origin)
+
+
+def plume(
+    pair: Pair,
+    output: PathLike,
+    *,
+    false_alarm: float = 1e-4,
+    survey_false_alarm: float = 0.01,
+    max_shift_ms: float = DEFAULT_MAX_SHIFT_MS,
+    mass_model: MassModel | None = None,
+    injectors: Source | None = None,
+    boundary: Source | None = None,
+    outlines: Sequence[PathLike] = (),
+    bodies_table: PathLike | None = None,
+    crs: str | None = None,
+    vintage: str | None = None,
+) -> dict[str, Any]:
+    """Write the maps of change, its significance and the detection limit, and a table of bodies.
+
+    `false_alarm` is the chance that an unchanged bin is marked as plume. `survey_false_alarm` is the
+    chance that an unchanged survey shows any body, in the reservoir or above it.
+    """
+    grid = pair.grid
+    check_reservoir(pair)
+    for name in outlines:
+        check_outline_name(name)
+    site = Site.read(grid, injectors, boundary)
+    raw = not pair.same_wavelet
+    signature = measure_signature(pair, max_shift_ms=max_shift_ms, match_spectrum=raw, match_phase=raw)
+    if not signature.alike:
+        raise Tl4dError(f"{pair.name}: the surveys are too unlike for a change to be told from noise.")
+    pulldown = measure_pulldown(pair, signature) if has_room_below(pair, signature.scales.period) else None
+    aligner = Aligner(pair, signature, pulldown["pulldown"] if pulldown else None, calibrating=raw)
+    announce_alignment(pair, calibrating=raw)
+    evidence = Evidence(aligner, pulldown)
+
+    tested = np.isfinite(evidence.reservoir)
+    flagged = evidence.reservoir > score_of(false_alarm)
+    bodies = _confirmed(flagged, evidence.reservoir > score_of(survey_false_alarm / tested.sum()))
+    trials = max(evidence.overburden_windows.sum(), 1)
+    seeds = evidence.overburden > score_of(survey_false_alarm / trials)
+    leaks = _confirmed(
+        seeds | (evidence.overburden > score_of(false_alarm / np.maximum(evidence.overburden_windows, 1))),
+        seeds,
+        2,
+    )
+    maps = {
+        "plume": flagged,
+        "significance": evidence.reservoir,
+        "overburden_anomaly": leaks > 0,
+        "overburden_significance": evidence.overburden,
+        "overburden_time": np.where(
+            leaks > 0, grid.samples[0] + grid.interval_ms * evidence.overburden_sample, np.nan
+        ),
+        "body_number": bodies,
+        **evidence.limits(false_alarm),
+        **dict(zip(("top", "bottom"), pair.horizons())),
+        **pair.repeatability,
+    }
+    if pulldown:
+        maps |= {
+            "pulldown": pulldown["pulldown"],
+            "pulldown_error": pulldown["pulldown_error"],
+            "pulldown_reliable": pulldown["reliable"],
+        }
+    if mass_model and not (pulldown and np.isfinite(np.prod(grid.bin_size_m()))):
+        log.warning(
+            "The CO2 mass is left out: it needs a 3D survey with coordinates, and a record beneath the reservoir."
+        )
+        mass_model = None
+    masks = [("plume", bodies == k) for k in range(1, bodies.max() + 1)] + [
+        ("overburden", leaks == k) for k in range(1, leaks.max() + 1)
+    ]
+    table = [
+        {"body": number, **_describe(grid, kind, mask, maps, site, mass_model)}
+        for number, (kind, mask) in enumerate(masks, 1)
+    ]
+
+    origin = pair.provenance + site.provenance
+    section = {
+        f"section_{name}": Quantity(
+            "1", f"{name} along one line", True, (grid.dims[grid.shape[1] > 1], "samples")
+        )
+        for name in ("baseline", "monitor")
+    }
+    with create_result(output, "plume", grid, QUANTITIES | section, origin) as result:
+        result.write_all(maps)
+        _write_details(result, aligner, maps, table, site)
+        result.set_attributes(
+            false_alarm=false_alarm,
+            survey_false_alarm=survey_false_alarm,
+            vintage=vintage or "",
+            crs=crs or "",
+        )
+        result.set_attributes(
+            period_ms=signature.scales.period * grid.interval_ms,
+            mass_assumptions=mass_model.assumptions if mass_model else "",
+        )
+        for name in outlines:
+            write_outlines(
+                name, grid, [(facts, mask) for facts, (_, mask) in zip(table, masks)], crs, origin.paths
+            )
+        if bodies_table is not None:
+            write_csv(
+                bodies_table,
+                {name: [facts[name] for facts in table] for name in ("body", *BODY_COLUMNS)},
+                origin.paths,
+            )
+    return pair.summary | _summary(maps, table, site, mass_model, false_alarm)
+
+
+def _confirmed(flagged: Array, seeds: Array, least_bins: int = 1) -> Array:
+    """Number, largest first, the connected patches that hold a seed. Chance could have made the rest."""
+    labels, count = ndimage.label(flagged, TOUCHING)
+    sizes = np.bincount(labels.ravel(), minlength=count + 1)
+    kept = [
+        label for label in np.unique(labels[seeds & flagged]) if sizes[label] >= min(least_bins, flagged.size)
+    ]
+    numbers = np.zeros(count + 1, np.int32)
+    numbers[sorted(kept, key=lambda label: -sizes[label])] = 1 + np.arange(len(kept))
+    return numbers[labels]
+
+
+def _describe(
+    grid: Grid, kind: str, mask: Array, maps: Arrays, site: Site, mass_model: MassModel | None
+) -> dict[str, Any]:
+    positions, (rows, columns), in_reservoir = map_positions(grid), grid.line_numbers(), kind == "plume"
+    area = float(np.prod(grid.bin_size_m()))
+    centre = positions[mask].mean() if grid.x is not None else complex(np.nan, np.nan)
+    facts: dict[str, Any] = dict.fromkeys(BODY_COLUMNS, np.nan) | {
+        "kind": kind,
+        "bins": int(mask.sum()),
+        "area_m2": mask.sum() * area,
+        "iline": rows[mask].mean(),
+        "xline": columns[mask].mean(),
+        "x": centre.real,
+        "y": centre.imag,
+        "time_ms": median(maps["top" if in_reservoir else "overburden_time"][mask]),
+        "significance": percentile(
+            maps["significance" if in_reservoir else "overburden_significance"][mask], 100
+        ),
+        "injectors": "",
+    }
+    if in_reservoir and "pulldown" in maps:
+        delays = maps["pulldown"][mask]
+        facts |= {
+            "mean_pulldown_ms": np.nansum(delays) / delays.size,
+            "largest_pulldown_ms": percentile(delays, 100),
+        }
+        if mass_model:
+            details = (
+                maps["pulldown_error"][mask],
+                maps["pulldown_reliable"][mask],
+                (maps["bottom"] - maps["top"])[mask],
+            )
+            facts["least_mass_t"], facts["most_mass_t"] = mass_model.tonnes(delays, *details, area)
+    if site.injectors:
+        reach = INJECTOR_REACH_BINS * max(
+            median(abs(np.diff(positions, axis=axis))) if grid.shape[axis] > 1 else 0 for axis in (0, 1)
+        )
+        facts["injectors"] = (
+            ", ".join(name for name, at in site.injectors.items() if abs(positions[mask] - at).min() <= reach)
+            or "none"
+        )
+    if site.boundary is not None:
+        from matplotlib.path import Path
+
+        inside = Path(np.c_[site.boundary.real, site.boundary.imag]).contains_points(
+            np.c_[positions[mask].real, positions[mask].imag]
+        )
+        facts["outside_boundary_pct"] = 100 * (1 - inside.mean())
+    return {
+        name: round(float(value), 3) if isinstance(value, float | np.floating) else value
+        for name, value in facts.items()
+    }
+
+
+def _write_details(
+    result: ResultWriter, aligner: Aligner, maps: Arrays, table: list[dict[str, Any]], site: Site
+) -> None:
+    if table:
+        result.write("body", [facts["body"] for facts in table])
+        result.write_all({f"body_{name}": [facts[name] for facts in table] for name in BODY_COLUMNS})
+    if site.injectors:
+        points = np.array(list(site.injectors.values()))
+        result.write_all(
+            {"injector": list(site.injectors), "injector_x": points.real, "injector_y": points.imag}
+        )
+    if site.boundary is not None:
+        result.write_all({"boundary_x": site.boundary.real, "boundary_y": site.boundary.imag})
+    # One section through the plume, so that a report can show the data behind the outline.
+    height, width = maps["plume"].shape
+    weights = (
+        (maps["body_number"] > 0).sum(axis=1)
+        if maps["body_number"].any()
+        else maps["overburden_anomaly"].sum(axis=1)
+    )
+    row = int(median(np.flatnonzero(weights == weights.max())))
+    rows = slice(row, row + 1) if width > 1 else slice(0, height)
+    around = slice(max(rows.start - aligner.halo[0], 0), min(rows.stop + aligner.halo[0], height))
+    traces = aligner.aligned_traces(Block(around, slice(0, width), (rows, slice(0, width))))
+    result.write_all(
+        {
+            f"section_{name}": part.reshape(-1, part.shape[2])
+            for name, part in zip(("baseline", "monitor"), traces)
+        }
+    )
+    result.set_attributes(section_row=row)
+
+
+def _summary(
+    maps: Arrays, table: list[dict[str, Any]], site: Site, mass_model: MassModel | None, false_alarm: float
+) -> dict[str, Any]:
+    bodies = [facts for facts in table if facts["kind"] == "plume"]
+    summary: dict[str, Any] = {
+        "plume_bins": int(maps["plume"].sum()),
+        "bins_expected_by_chance": false_alarm * np.isfinite(maps["significance"]).sum(),
+        "plume_bodies": len(bodies),
+        "plume_area_m2": sum(facts["area_m2"] for facts in bodies),
+        "overburden_anomalies": len(table) - len(bodies),
+        "median_pulldown_limit_ms": median(maps["pulldown_limit"]),
+        "median_amplitude_limit_pct": median(maps["amplitude_limit_pct"]),
+    }
+    if site.injectors:
+        summary["bodies_touching_no_injector"] = [
+            facts["body"] for facts in bodies if facts["injectors"] == "none"
+        ]
+    if site.boundary is not None:
+        summary["bodies_crossing_the_boundary"] = [
+            facts["body"] for facts in table if facts["outside_boundary_pct"] > 0
+        ]
+    if mass_model:
+        summary["co2_mass_range_t"] = [
+            sum(facts[key] for facts in bodies) for key in ("least_mass_t", "most_mass_t")
+        ]
+        log.info(f"The mass range assumes this. {mass_model.assumptions}")
+    for facts in table[len(bodies) :]:
+        where = f"inline {facts['iline']:.0f}, crossline {facts['xline']:.0f}, {facts['time_ms']:.0f} ms"
+        log.warning(f"The overburden changed in {facts['bins']} bins around {where}.")
+    return summary
