@@ -6,7 +6,7 @@ export PATH := $(abspath $(VENV))/bin:$(PATH)
 
 SITE := --config configs/sample.toml
 
-.PHONY: demo cranfield test lint install clean
+.PHONY: demo cranfield vsp test lint install clean
 
 demo: install  ## Run the chain on the modelled sample survey, into demo/
 	mkdir -p demo
@@ -21,6 +21,17 @@ demo: install  ## Run the chain on the modelled sample survey, into demo/
 
 cranfield: install  ## Predict a modelled field in the manner of Cranfield, into demo/cranfield/
 	python examples/cranfield.py demo/cranfield
+
+vsp: install  ## Model a walkaway DAS pair and run the whole VSP route, into demo/vsp/
+	python examples/walkaway.py demo/vsp
+	cd demo/vsp && tl4d calibrate --vsp base.sgy mon.sgy --top 295 --bottom 302 --gauge-length 8 -o pair.nc
+	cd demo/vsp && tl4d clm-shift pair.nc --gauge-length 8 -o delays.nc
+	cd demo/vsp && tl4d first-breaks pair.nc -o checkshot.csv
+	cd demo/vsp && tl4d vsp-stack pair.nc --well well.las | tl4d calibrate - -o stack.nc
+	cd demo/vsp && tl4d invert-ai stack.nc --well well.las --checkshot checkshot.csv -o impedance.nc
+	cd demo/vsp && tl4d ei-matrix impedance.nc --well well.las --angle 30 -o matrix.nc
+	cd demo/vsp && for name in pair delays stack impedance matrix; do tl4d plot $$name.nc -q -o $$name.png; done
+	@echo "The results and their pictures are in demo/vsp/."
 
 test: $(VENV)/.test-tools
 	pytest -q -n auto

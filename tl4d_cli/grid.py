@@ -25,6 +25,19 @@ class Grid:
     y: Array | None = None
     xy_unit_m: float = 1.0  # the unit of the survey's own coordinates, in which users give positions
     dims: tuple[str, str, str] = ("iline", "xline", "samples")
+    # For VSP gathers, rows are shots and columns are depths in m. Positions are x + 1j y.
+    sources: Array | None = None
+    well: complex | None = None  # also on a stack made from gathers
+    sensor: str = ""  # "strain", "strain-rate", "velocity" or "velocity from fibre", if it is known
+
+    @property
+    def is_vsp(self) -> bool:
+        return self.dims[0] == "shot"
+
+    @property
+    def offsets_m(self) -> Array:
+        assert self.sources is not None and self.well is not None
+        return abs(self.sources - self.well)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -57,7 +70,14 @@ class Grid:
 
     def part(self, rows: slice | Array, columns: slice | Array) -> "Grid":
         x, y = (None if values is None else values[rows][:, columns] for values in (self.x, self.y))
-        return replace(self, rows=self.rows[rows], columns=self.columns[columns], x=x, y=y)
+        return replace(
+            self,
+            rows=self.rows[rows],
+            columns=self.columns[columns],
+            x=x,
+            y=y,
+            sources=None if self.sources is None else self.sources[rows],
+        )
 
     def name_bin(self, row: int, column: int) -> str:
         return f"{self.dims[0]} {self.rows[row]:g}, {self.dims[1]} {self.columns[column]:g}"
@@ -65,7 +85,7 @@ class Grid:
     def describe(self) -> str:
         axes = zip(self.dims, (self.rows, self.columns, self.samples))
         return ", ".join(
-            f"{span(axis)} ms" if name == "samples" else f"{name} {span(axis)}"
+            f"{span(axis)} ms" if name == "samples" else f"{name} {span(axis)}" + " m" * (name == "depth")
             for name, axis in axes
             if axis.size
         )

@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from tl4d_cli.commands import options
+from tl4d_cli.commands import options, vsp_options
 from tl4d_cli.commands.running import job_command
 
 
@@ -26,6 +26,8 @@ from tl4d_cli.commands.running import job_command
 @options.window
 @options.gap
 @options.max_shift
+@vsp_options.flag
+@vsp_options.recording
 @options.pair_reading
 @options.machine
 def command(**arguments: Any) -> dict[str, Any]:
@@ -33,12 +35,17 @@ def command(**arguments: Any) -> dict[str, Any]:
 
     The change is M - B, and in per cent 200 (M - B) / (|M| + |B|): a trough that deepens is negative
     in both. NRMS and predictability are measured in a window above the top.
+    On VSP gathers, it is the direct arrival that is measured.
 
     \b
     Example:
       tl4d amp-diff pair.nc --measure trough -o amplitudes.nc
     """
-    pair = options.take_pair(arguments)
+    pair = vsp_options.take_either_pair(arguments)
+    if pair.grid.is_vsp:
+        from tl4d_cli.workflows.vsp_changes import vsp_amplitudes
+
+        return vsp_amplitudes(pair, **vsp_options.keep_for_gathers(arguments))
     from tl4d_cli.workflows.amplitude_change import amp_diff
 
     return amp_diff(pair, **arguments)

@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from tl4d_cli.commands import options
+from tl4d_cli.commands import options, vsp_options
 from tl4d_cli.commands.running import job_command
 
 
@@ -16,6 +16,15 @@ from tl4d_cli.commands.running import job_command
 @options.smooth
 @options.max_shift
 @options.window
+@vsp_options.flag
+@vsp_options.recording
+@click.option(
+    "--depth-offset",
+    "depth_offset_m",
+    type=options.Number(),
+    metavar="M",
+    help="VSP: how much deeper the monitor's receivers are [estimated].",
+)
 @options.pair_reading
 @options.machine
 def command(**arguments: Any) -> dict[str, Any]:
@@ -23,12 +32,21 @@ def command(**arguments: Any) -> dict[str, Any]:
 
     Shift, gain and wavelet are estimated outside the reservoir and carried across it. The result is
     a pair: both cubes, the time shift that was removed, and NRMS above the top before and after.
+    VSP gathers are matched shot by shot, on the direct arrival above the reservoir.
 
     \b
     Example:
       tl4d calibrate 1994.sgy 2001.sgy --top 850 --bottom 1100 -o pair.nc
     """
-    pair = options.take_pair(arguments)
+    pair = vsp_options.take_either_pair(arguments)
+    if pair.grid.is_vsp:
+        from tl4d_cli.workflows.vsp_calibration import calibrate_vsp
+
+        return calibrate_vsp(
+            pair,
+            **vsp_options.keep_for_gathers(arguments, "depth_offset_m", "shift", "gain", "spectrum", "phase"),
+        )
     from tl4d_cli.workflows.calibrate import calibrate
 
+    del arguments["depth_offset_m"]
     return calibrate(pair, **arguments)

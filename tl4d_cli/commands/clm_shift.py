@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from tl4d_cli.commands import options
+from tl4d_cli.commands import options, vsp_options
 from tl4d_cli.commands.running import job_command
 
 
@@ -22,6 +22,8 @@ from tl4d_cli.commands.running import job_command
 @options.gap
 @options.smooth
 @options.max_shift
+@vsp_options.flag
+@vsp_options.recording
 @options.pair_reading
 @options.machine
 def command(**arguments: Any) -> dict[str, Any]:
@@ -30,12 +32,17 @@ def command(**arguments: Any) -> dict[str, Any]:
     Pull-down is the monitor's delay in a window below the bottom, minus its delay in a window above
     the top. CO2 makes it positive. Each delay is -dt times the slope of monitor - baseline against
     s(t + dt) - s(t), where s is their mean. A shift that calibrate removed is counted.
+    On VSP gathers, it is the direct arrival's delay that is measured.
 
     \b
     Example:
       tl4d clm-shift pair.nc -o shifts.nc
     """
-    pair = options.take_pair(arguments)
+    pair = vsp_options.take_either_pair(arguments)
+    if pair.grid.is_vsp:
+        from tl4d_cli.workflows.vsp_changes import vsp_delays
+
+        return vsp_delays(pair, **vsp_options.keep_for_gathers(arguments))
     from tl4d_cli.workflows.shifts import clm_shift
 
     return clm_shift(pair, **arguments)

@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from tl4d_cli.commands import options
+from tl4d_cli.commands import options, vsp_options
 from tl4d_cli.commands.running import job_command
 
 
@@ -23,6 +23,7 @@ from tl4d_cli.commands.running import job_command
     metavar="NAME",
     help="The cube to write, or a map (may be repeated) [all maps].",
 )
+@vsp_options.one_survey
 @options.segy
 @options.machine
 def command(**arguments: Any) -> dict[str, Any]:
@@ -36,7 +37,10 @@ def command(**arguments: Any) -> dict[str, Any]:
       tl4d convert pair.nc --var monitor -o monitor.sgy
       tl4d convert shifts.nc --var pulldown -o pulldown.csv
     """
-    segy_options = options.take_one_survey(arguments)
+    segy_options, gather_options = (
+        options.take_one_survey(arguments),
+        vsp_options.take_gather_options(arguments),
+    )
     from tl4d_cli.workflows.convert import convert
 
-    return convert(segy_options=segy_options, **arguments)
+    return convert(segy_options=segy_options, gather_options=gather_options, **arguments)

@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from tl4d_cli.commands import options
+from tl4d_cli.commands import options, vsp_options
 from tl4d_cli.commands.console import printable, summary_row, to_json
 from tl4d_cli.commands.running import job_command
 
@@ -12,6 +12,7 @@ BLOCKS = ("variables", "history", "text_header")
 @job_command("info")
 @click.argument("source", type=options.FileName(), metavar="FILE")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@vsp_options.one_survey
 @options.segy
 def command(source: str, as_json: bool, **arguments: Any) -> dict[str, Any]:
     """Say what a file holds and how it is read.
@@ -23,10 +24,13 @@ def command(source: str, as_json: bool, **arguments: Any) -> dict[str, Any]:
     Example:
       tl4d info 1994.sgy
     """
-    segy_options = options.take_one_survey(arguments)
+    segy_options, gather_options = (
+        options.take_one_survey(arguments),
+        vsp_options.take_gather_options(arguments),
+    )
     from tl4d_cli.workflows.info import describe
 
-    facts = describe(source, segy_options)
+    facts = describe(source, segy_options, gather_options)
     click.echo(to_json(facts) if as_json else printable(_as_text(facts)), nl=False)
     return facts | {"shown": True}
 

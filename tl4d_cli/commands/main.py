@@ -19,6 +19,8 @@ COMMANDS = {
     "logs": "Clean well logs, and align and average several wells.",
     "invert-ai": "Invert for acoustic impedance and its change, calibrated to wells.",
     "ei-matrix": "Compute the impedance matrix for a P wave at an angle.",
+    "first-breaks": "Pick a VSP's first breaks, as a checkshot table.",
+    "vsp-stack": "Stack VSP gathers into a section in two-way time.",
     "fluid-sub": "Turn saturations into velocities and density.",
     "synth": "Model a baseline and a monitor survey from the output of fluid-sub.",
     "compare": "Compare observed maps with predicted ones, and rank the predictions.",

@@ -164,8 +164,7 @@ conditions = combine(
     click.option("--pressure", type=POSITIVE, metavar="MPA", help="Pore pressure, where no other is given."),
     click.option("--temperature", type=Number(-20, 400), metavar="C", help="Where no other is given."),
 )
-pair_reading = combine(
-    match,
+segy_for_two = combine(
     segy,
     *(
         click.option(f"--{survey}-{name}", **settings, hidden=True)
@@ -173,6 +172,7 @@ pair_reading = combine(
         for name, settings in SEGY_OPTIONS.items()
     ),
 )
+pair_reading = combine(match, segy_for_two)
 smooth = click.option(
     "--smooth",
     type=click.IntRange(0, 50),

@@ -171,7 +171,25 @@ class NetcdfFile:
             y,
             float(self.attributes.get("survey_xy_unit_m", 1.0)),
             (*lateral, "layer" if third == "layer" else "samples"),
+            *self._sources_and_well(lateral[0] == "shot", rows.size),
+            str(self.attributes.get("sensor", "")),
         )
+
+    def _sources_and_well(self, is_vsp: bool, shots: int) -> tuple[Array | None, complex | None]:
+        well = (
+            complex(self.attributes["well_x"], self.attributes["well_y"])
+            if "well_x" in self.attributes
+            else None
+        )
+        if not is_vsp:
+            return None, well
+        if "source_x" not in self and shots > 1:
+            raise Tl4dError(f"{self.name}: gathers need source_x and source_y for each shot.")
+        x, y = (
+            self.read_on_grid(name, (ALL,), np.float64) if name in self else np.zeros(shots)
+            for name in ("source_x", "source_y")
+        )
+        return x + 1j * y, well or 0j
 
     def _position_scale(self) -> float:
         """segysak keeps coordinates as the SEG-Y headers had them, with the scalar beside them."""

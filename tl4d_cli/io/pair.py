@@ -15,7 +15,7 @@ from tl4d_cli.io.netcdf import NetcdfFile, Provenance
 from tl4d_cli.io.regrid import on_common_grid
 from tl4d_cli.io.results import Quantity
 from tl4d_cli.io.segy_geometry import SegyOptions
-from tl4d_cli.io.surveys import open_survey, without_offset
+from tl4d_cli.io.surveys import HoldsGathers, open_survey, without_offset
 
 log = logging.getLogger(__name__)
 
@@ -72,7 +72,7 @@ def open_pair(
     unless the positions contradict them.
     """
     if second is None:
-        pair = _from_pair_file(first)
+        pair = read_pair_file(first)
     else:
         baseline, monitor = open_survey(first, baseline_options), open_survey(second, monitor_options)
         name = f"{baseline.name} and {monitor.name}"
@@ -93,6 +93,8 @@ def open_pair(
             )
         before, after = without_offset(before, baseline.name), without_offset(after, monitor.name)
         pair = Pair(name, grid, before, after, baseline.provenance + monitor.provenance, summary=summary)
+    if pair.grid.is_vsp:
+        raise HoldsGathers(pair.name)
     return _with_horizons(pair, top, bottom)
 
 
@@ -112,7 +114,7 @@ def open_pair_or_survey(
     return _with_horizons(Pair(survey.name, cube.grid, cube, cube, survey.provenance), top, bottom)
 
 
-def _from_pair_file(source: Source) -> Pair:
+def read_pair_file(source: Source) -> Pair:
     file = open_input(source)
     if not file.is_netcdf:
         raise UsageError(

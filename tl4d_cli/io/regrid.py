@@ -167,14 +167,8 @@ def on_common_grid(baseline: Cube, monitor: Cube, names: str, match: str) -> tup
     """Both cubes on the baseline's bins and samples, where they overlap, and how they were matched."""
     old, other = baseline.grid, monitor.grid
     overlap = find_overlap(old, other, names, match)
-    samples = old.samples[
-        (old.samples >= other.samples[0] - 1e-6) & (old.samples <= other.samples[-1] + 1e-6)
-    ]
-    if samples.size < 2:
-        raise Tl4dError(
-            f"{names} do not overlap in time: {span(old.samples)} ms and {span(other.samples)} ms."
-        )
-    grid = replace(old.part(overlap.rows, overlap.columns), samples=samples)
+
+    grid = replace(old.part(overlap.rows, overlap.columns), samples=shared_samples(old, other, names))
     if grid.x is None and other.x is not None and other.y is not None:
         index = overlap.other_rows.astype(int), overlap.other_columns.astype(int)
         grid = replace(grid, x=other.x[index], y=other.y[index], xy_unit_m=other.xy_unit_m)
@@ -184,6 +178,17 @@ def on_common_grid(baseline: Cube, monitor: Cube, names: str, match: str) -> tup
         _view(monitor, grid, overlap.other_rows, overlap.other_columns),
         overlap.method,
     )
+
+
+def shared_samples(grid: Grid, other: Grid, names: str) -> Array:
+    samples = grid.samples[
+        (grid.samples >= other.samples[0] - 1e-6) & (grid.samples <= other.samples[-1] + 1e-6)
+    ]
+    if samples.size < 2:
+        raise Tl4dError(
+            f"{names} do not overlap in time: {span(grid.samples)} ms and {span(other.samples)} ms."
+        )
+    return samples
 
 
 def _view(cube: Cube, grid: Grid, rows: Array, columns: Array) -> Cube:

@@ -35,6 +35,11 @@ GRID_QUANTITIES = {
     "xline": Quantity("1", "crossline number", dims=("xline",), dtype="i4"),
     "samples": Quantity("ms", "two-way time", dims=("samples",), dtype="f8"),
     "layer": Quantity("1", "layer number", dims=("layer",), dtype="i4"),
+    "shot": Quantity("1", "shot number, in order along the line", dims=("shot",), dtype="i4"),
+    "depth": Quantity("m", "receiver depth", dims=("depth",), dtype="f8"),
+    "source_x": Quantity("m", "easting of the source", dims=("shot",), dtype="f8"),
+    "source_y": Quantity("m", "northing of the source", dims=("shot",), dtype="f8"),
+    "offset": Quantity("m", "distance from the source to the well", dims=("shot",), dtype="f8"),
     "cdp_x": Quantity("m", "easting of the bin centre", dtype="f8"),
     "cdp_y": Quantity("m", "northing of the bin centre", dtype="f8"),
     "top": Quantity("ms", "top of the reservoir"),
@@ -60,7 +65,14 @@ class ResultWriter:
                 self.write(name, values)
         if grid.x is not None and grid.y is not None:
             self.write_all({"cdp_x": grid.x, "cdp_y": grid.y})
-            self.set_attributes(survey_xy_unit_m=grid.xy_unit_m)
+        if grid.sources is not None:
+            self.write_all(
+                {"source_x": grid.sources.real, "source_y": grid.sources.imag, "offset": grid.offsets_m}
+            )
+            self.set_attributes(sensor=grid.sensor)
+        if grid.well is not None:
+            self.set_attributes(well_x=grid.well.real, well_y=grid.well.imag)
+        self.set_attributes(survey_xy_unit_m=grid.xy_unit_m)
 
     @on_netcdf_thread
     def write(self, name: str, values: ArrayLike, where: tuple[slice, ...] = ()) -> None:

@@ -70,6 +70,17 @@ def create_segy(output: PathLike, grid: Grid, description: str, origin: Provenan
         divisor = next((size for size in (1000, 100, 10) if abs(positions).max() * size <= LONG_LIMIT), 1)
         bin_words[181], bin_words[185] = np.round(positions * divisor)
         shared[71] = -divisor
+    if grid.sources is not None and grid.well is not None:
+        bin_words = {
+            1: sequence,
+            9: rows,
+            13: 1 + np.indices(grid.shape)[1],
+            41: np.round(-1000 * columns / grid.xy_unit_m),
+        }
+        for byte, point in ((73, grid.sources[:, None]), (81, np.array(grid.well))):
+            scaled = np.broadcast_to(np.round(100 * point / grid.xy_unit_m), grid.shape)
+            bin_words[byte], bin_words[byte + 4] = scaled.real, scaled.imag
+        shared |= {69: -1000, 71: -100}
     spec = segyio.spec()
     spec.format, spec.samples, spec.tracecount = IEEE_FLOAT, np.arange(count), rows.size
     with safe_output(output, origin.paths) as path:
@@ -100,7 +111,9 @@ def _text_header(description: str, grid: Grid, origin: Provenance) -> bytes:
     paragraphs = [
         f"Written by tl4d {__version__}: {description}",
         grid.describe(),
-        "Inline at byte 189, crossline at 193, X at 181, Y at 185, their scalar at 71.",
+        f"Shot at byte 9, elevation at 41, source at 73/77, well at 81/85. {grid.sensor}"
+        if grid.is_vsp
+        else "Inline at byte 189, crossline at 193, X at 181, Y at 185, their scalar at 71.",
         "Bins with no data are dead traces. Other samples with no data are zero.",
         *origin.history,
     ]

@@ -16,6 +16,13 @@ from tl4d_cli.io.segy_geometry import SegyOptions
 log = logging.getLogger(__name__)
 
 
+class HoldsGathers(Tl4dError):
+    def __init__(self, name: str) -> None:
+        super().__init__(
+            f"{name} holds VSP gathers, not a stacked survey: give --vsp, or stack them with vsp-stack."
+        )
+
+
 @dataclass(frozen=True)
 class Survey:
     name: str
@@ -66,12 +73,14 @@ def open_survey(source: Source, options: SegyOptions | None = None, *, any_order
             raise Tl4dError(
                 f"{file.name} is not one survey: it holds {held}. Extract one with `tl4d convert --var`."
             )
+        if dataset.grid.is_vsp:
+            raise HoldsGathers(file.name)
         name = "data" if "data" in dataset.cubes else dataset.cubes[0]
         return Survey(file.name, dataset.cube(name, seismic=True), dataset.provenance)
     cube = open_segy(file, options or SegyOptions())
     placement = cube.placement
-    if placement.is_vsp and not any_order:
-        raise Tl4dError(f"{file.name} holds VSP gathers (receiver depths in byte 41), not a stacked survey.")
+    if placement.is_vsp:
+        raise HoldsGathers(file.name)
     if placement.ordered_only and not any_order:
         raise Tl4dError(
             f"{file.name} has no line numbers, CDP numbers or positions that tell its traces apart. "

@@ -64,7 +64,7 @@ class WaveletComparison:
             amplitude = total[knot].real - np.average(
                 total[knot].real, weights=self.information[knot] * self.signal[knot]
             )
-            phase = total[knot].imag - frequencies * _line(total[knot].imag, frequencies, weight)[1]
+            phase = total[knot].imag - frequencies * fit_line(total[knot].imag, frequencies, weight)[1]
             amplitude, phase = (smooth_series(part, weight, FREQUENCY_LINK) for part in (amplitude, phase))
             total[knot] = np.clip(amplitude, -LARGEST_LOG_GAIN, LARGEST_LOG_GAIN) + 1j * phase
         return total
@@ -102,8 +102,8 @@ class WaveletComparison:
             baseline, monitor, cross = (
                 item[used][:, part].sum(1) for item in (spectra.baseline, spectra.monitor, spectra.cross)
             )
-            estimates[0, half] = _line(np.angle(cross), frequencies, weight)[0]
-            estimates[1, half] = _line(
+            estimates[0, half] = fit_line(np.angle(cross), frequencies, weight)[0]
+            estimates[1, half] = fit_line(
                 0.5 * np.log(ratio(baseline, monitor, 1.0) + 1e-9), frequencies, weight
             )[1]
         estimates -= np.median(estimates, axis=2, keepdims=True)
@@ -147,7 +147,7 @@ class WaveletComparison:
         return 0.5 * np.log(power), max(float(factor), 1.0), float(np.clip(noise_ratio, 1 / 30, 30))
 
 
-def _line(values: Array, frequencies: Array, weights: Array) -> tuple[Array, Array]:
+def fit_line(values: Array, frequencies: Array, weights: Array) -> tuple[Array, Array]:
     """The intercept and slope of the weighted straight line along the last axis."""
     weights = weights / weights.sum()
     centre = weights @ frequencies

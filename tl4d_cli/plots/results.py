@@ -14,7 +14,7 @@ from tl4d_cli.plots.style import plain, scale_group
 from tl4d_cli.plots.wells import TIE_INCHES, draw_ties
 
 SEISMIC = ("baseline", "monitor", "difference", "data")
-NOT_BY_DEFAULT = ("top", "bottom", "reliable")
+NOT_BY_DEFAULT = ("top", "bottom", "reliable", "first_break")
 MOST_SECTIONS = 4
 
 
@@ -58,7 +58,11 @@ def result_figure(
     title = dataset.name
     if cubes:
         line = Line.choose(dataset.grid, row, column, _interest(dataset, cubes))
-        horizons = [dataset.read_map(name) for name in ("top", "bottom") if name in dataset]
+        horizons = [
+            dataset.read_map(name)
+            for name in ("top", "bottom")
+            if name in dataset and not dataset.grid.is_vsp
+        ]
         draw_sections(parts[0], line, [section_of(dataset, name, line) for name in cubes], horizons)
         title += f", {line.name.lower()}"
     if with_ties:
@@ -103,7 +107,7 @@ def _interest(dataset: NetcdfFile, cubes: list[str]) -> Array | None:
     changes = [name for name in cubes if name == "difference" or "change" in name or name == "time_shift"]
     if not changes or dataset.grid.is_line:
         return None
-    tops = dataset.read_map("top") if "top" in dataset else np.full(dataset.grid.shape, -np.inf)
+    tops = dataset.read_map("top") if "top" in dataset.maps else np.full(dataset.grid.shape, -np.inf)
     interest = np.zeros((dataset.grid.shape[0], 1))
     for row in np.unique(np.linspace(0, len(interest) - 1, 24).astype(int)):
         values = section_of(dataset, changes[0], Line(dataset.grid, 0, row)).values.astype(float)

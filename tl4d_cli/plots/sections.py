@@ -91,7 +91,9 @@ def draw_sections(
             axes.ticklabel_format(useOffset=False)
         label = unit_label(variable) or ("amplitude" if group == "seismic" else "")
         figure.colorbar(image, ax=[axes for axes, _ in members], label=label, shrink=0.7, pad=0.02)
-    panels[0].set(ylim=_edges(grid.samples)[[-1, 0]], ylabel=AXIS_LABELS[grid.dims[2]])
+    panels[0].set(
+        ylim=_edges(grid.samples)[[-1, 0]], ylabel="Time (ms)" if grid.is_vsp else AXIS_LABELS[grid.dims[2]]
+    )
     return panels
 
 

@@ -16,7 +16,14 @@ from tl4d_cli.io.netcdf import Variable
 
 FORMATS = ("png", "svg", "pdf")
 UNRELIABLE = "0.62"
-AXIS_LABELS = {"iline": "Inline", "xline": "Crossline", "samples": "Two-way time (ms)", "layer": "Layer"}
+AXIS_LABELS = {
+    "iline": "Inline",
+    "xline": "Crossline",
+    "samples": "Two-way time (ms)",
+    "layer": "Layer",
+    "shot": "Shot",
+    "depth": "Depth (m)",
+}
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,11 @@ from tl4d_cli.errors import UsageError
 from tl4d_cli.grid import Cube
 from tl4d_cli.io.csv_writer import write_csv
 from tl4d_cli.io.files import STREAM, PathLike, Source, open_input
+from tl4d_cli.io.gathers import GatherOptions, open_any
 from tl4d_cli.io.netcdf import NetcdfFile, Provenance
 from tl4d_cli.io.results import Quantity, create_result
 from tl4d_cli.io.segy_geometry import SegyOptions
 from tl4d_cli.io.segy_writer import create_segy
-from tl4d_cli.io.surveys import open_survey
 
 ENDINGS = {
     ".nc": "netcdf",
@@ -37,6 +37,7 @@ def convert(
     *,
     variables: Sequence[str] = (),
     segy_options: SegyOptions | None = None,
+    gather_options: GatherOptions | None = None,
 ) -> dict[str, Any]:
     """Write a cube as NetCDF (variable `data`) or SEG-Y, or maps as CSV, by the output's ending."""
     target = "netcdf" if os.fspath(output) == STREAM else ENDINGS.get(Path(output).suffix.lower())
@@ -46,7 +47,7 @@ def convert(
     if not file.is_netcdf:
         if target == "csv" or set(variables) - {"data"}:
             raise UsageError(f"{file.name} holds one cube, `data`, and no maps: write it to .nc or .sgy.")
-        survey = open_survey(file, segy_options, any_order=True)
+        survey = open_any(file, gather_options, segy_options)
         return _copy_cube(survey.cube, AMPLITUDE, survey.provenance, output, target)
     dataset = NetcdfFile(file)
     held, sort = (dataset.maps, "map") if target == "csv" else (dataset.cubes, "cube")

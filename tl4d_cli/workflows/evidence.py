@@ -11,6 +11,7 @@ from tl4d_cli.kernels import detection
 from tl4d_cli.kernels.detection import EnergyLaw, Noise
 from tl4d_cli.kernels.energies import window_energies
 from tl4d_cli.kernels.filters import convolve
+from tl4d_cli.kernels.smoothing import box_sum
 from tl4d_cli.workflows.align import ALIGNING_FLOATS_PER_SAMPLE, Aligner
 
 WAVEFORM_WEIGHT, PULLDOWN_WEIGHT = 0.8, 0.6  # their squares sum to 1
@@ -100,7 +101,12 @@ class Evidence:
 
         self._pulldown_error, scores = np.full(grid.shape, np.nan), waveform
         if pulldown is not None:
-            error = np.hypot(pulldown["trace_error"], LEAST_PULLDOWN_ERROR * period * grid.interval_ms)
+            # A trace that seems quieter than those around it is only lucky.
+            error, usable = pulldown["trace_error"], pulldown["reliable"]
+            error = np.maximum(
+                error, ratio(box_sum(np.where(usable, error, 0), radii[0]), box_sum(1.0 * usable, radii[0]))
+            )
+            error = np.hypot(error, LEAST_PULLDOWN_ERROR * period * grid.interval_ms)
             delay = np.where(pulldown["reliable"], pulldown["trace_pulldown"] / error, np.nan)
             centre, spread = detection.background_scale(delay, waveform < 2)
             delay, self._pulldown_error = (

@@ -8,6 +8,7 @@ from tl4d_cli.arrays import Array
 from tl4d_cli.errors import Tl4dError
 from tl4d_cli.grid import ALL, Grid
 from tl4d_cli.io.files import InputFile, Source, open_input
+from tl4d_cli.io.gathers import GatherOptions, open_gathers
 from tl4d_cli.io.las import LogFile, is_log_file, read_log_file
 from tl4d_cli.io.netcdf import NetcdfFile
 from tl4d_cli.io.picks import read_picks
@@ -20,7 +21,9 @@ from tl4d_cli.io.wells import LogOptions, depths_m, well_from
 MOST_SAMPLES_READ = 16_000_000  # of a cube, so that a large file is answered as quickly as a small one
 
 
-def describe(source: Source, segy_options: SegyOptions | None = None) -> dict[str, Any]:
+def describe(
+    source: Source, segy_options: SegyOptions | None = None, gather_options: GatherOptions | None = None
+) -> dict[str, Any]:
     """Facts about a SEG-Y, NetCDF, LAS or horizon file."""
     file = open_input(source)
     if file.is_netcdf:
@@ -32,7 +35,7 @@ def describe(source: Source, segy_options: SegyOptions | None = None) -> dict[st
     ):
         facts = _describe_horizon(file)
     else:
-        facts = _describe_segy(file, segy_options or SegyOptions())
+        facts = _describe_segy(file, segy_options or SegyOptions(), gather_options)
     return {"file": file.name, "bytes": file.path.stat().st_size, **facts}
 
 
@@ -50,12 +53,16 @@ def _describe_grid(grid: Grid) -> dict[str, Any]:
     facts: dict[str, Any] = {grid.dims[0]: _axis(grid.rows), grid.dims[1]: _axis(grid.columns)}
     if grid.samples.size:
         facts["time_ms" if grid.dims[2] == "samples" else grid.dims[2]] = _axis(grid.samples)
+    if grid.is_vsp:
+        facts["offset_m"] = _extremes(grid.offsets_m)
     if grid.x is not None and grid.y is not None:
         facts |= {"x_m": _extremes(grid.x), "y_m": _extremes(grid.y), "bin_size_m": grid.bin_size_m()}
     return facts
 
 
-def _describe_segy(file: InputFile, options: SegyOptions) -> dict[str, Any]:
+def _describe_segy(
+    file: InputFile, options: SegyOptions, gather_options: GatherOptions | None
+) -> dict[str, Any]:
     traces, words = scan_traces(file, options, geometry_words(options))
     layout = traces.layout
     facts = {
@@ -70,7 +77,13 @@ def _describe_segy(file: InputFile, options: SegyOptions) -> dict[str, Any]:
         **_trace_statistics(traces, np.flatnonzero(words["code"] != DEAD_CODE)),
     }
     try:
-        placement = place_traces(layout, options, words)
+        placement = None if gather_options else place_traces(layout, options, words)
+        if placement is None or placement.is_vsp:
+            facts |= {
+                "geometry": "VSP gathers",
+                **_describe_grid(open_gathers(file, gather_options, options).cube.grid),
+            }
+            return facts | {"text_header": layout.text}
         grid = Grid(placement.rows, placement.columns, traces.samples, placement.x, placement.y)
         facts |= {
             "geometry": placement.method,

@@ -30,6 +30,7 @@ from tl4d_cli.workflows.windows import check_reservoir, has_room_below
 log = logging.getLogger(__name__)
 
 TOUCHING = np.ones((3, 3))
+LEAST_BODY_BINS = 2  # one bad trace can have any significance
 INJECTOR_REACH_BINS = 2
 BODY_COLUMNS = {  # name: (units, meaning)
     "kind": ("", "plume, or overburden"),
@@ -146,7 +147,6 @@ def plume(
     leaks = _confirmed(
         seeds | (evidence.overburden > score_of(false_alarm / np.maximum(evidence.overburden_windows, 1))),
         seeds,
-        2,
     )
     maps = {
         "plume": flagged,
@@ -213,12 +213,14 @@ def plume(
     return pair.summary | _summary(maps, table, site, mass_model, false_alarm)
 
 
-def _confirmed(flagged: Array, seeds: Array, least_bins: int = 1) -> Array:
+def _confirmed(flagged: Array, seeds: Array) -> Array:
     """Number, largest first, the connected patches that hold a seed. Chance could have made the rest."""
     labels, count = ndimage.label(flagged, TOUCHING)
     sizes = np.bincount(labels.ravel(), minlength=count + 1)
     kept = [
-        label for label in np.unique(labels[seeds & flagged]) if sizes[label] >= min(least_bins, flagged.size)
+        label
+        for label in np.unique(labels[seeds & flagged])
+        if sizes[label] >= min(LEAST_BODY_BINS, flagged.size)
     ]
     numbers = np.zeros(count + 1, np.int32)
     numbers[sorted(kept, key=lambda label: -sizes[label])] = 1 + np.arange(len(kept))

@@ -81,6 +81,9 @@ def find_well(well: Well, at: tuple[float, float] | None, grid: Grid, survey: st
         return int(np.searchsorted(grid.rows, at[0])), int(np.searchsorted(grid.columns, at[1]))
     if grid.shape == (1, 1):
         return 0, 0
+    if grid.well is not None and grid.x is not None and grid.y is not None:  # a VSP's stack knows its well
+        row, column = np.unravel_index(abs(grid.x + 1j * grid.y - grid.well).argmin(), grid.shape)
+        return int(row), int(column)
     if well.position is None or grid.x is None:
         lacking = well.file_name if well.position is None else survey
         raise Tl4dError(

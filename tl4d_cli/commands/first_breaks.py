@@ -1,0 +1,35 @@
+from typing import Any
+
+import click
+
+from tl4d_cli.commands import options, vsp_options
+from tl4d_cli.commands.running import job_command
+
+
+@job_command("first-breaks")
+@click.argument("source", type=options.FileName(), metavar="GATHERS")
+@click.option(
+    "-o",
+    "--output",
+    type=options.FileName(written=True),
+    default="-",
+    show_default="stdout",
+    help="CSV file to write.",
+)
+@click.option("--shot", type=int, help="The shot to pick [the nearest to the well].")
+@vsp_options.recording
+@options.segy_for_two
+def command(source: str, **arguments: Any) -> dict[str, Any]:
+    """Pick a VSP's first breaks, as a checkshot table.
+
+    The table has depth, vertical one-way time and the picks. invert-ai and logs take it as --checkshot.
+
+    \b
+    Example:
+      tl4d first-breaks baseline.sgy -o checkshot.csv
+    """
+    arguments["surveys"] = (source,)
+    pair = vsp_options.take_either_pair(arguments, least_surveys=1)
+    from tl4d_cli.workflows.vsp_changes import export_first_breaks
+
+    return export_first_breaks(pair, **arguments)

@@ -1,0 +1,171 @@
+"""What the direct arrival of a VSP shows: first breaks, the delay through the reservoir, and amplitude change."""
+
+import logging
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tl4d_cli.arrays import Array, median, ratio
+from tl4d_cli.engine import Arrays
+from tl4d_cli.errors import Tl4dError
+from tl4d_cli.io.csv_writer import write_csv
+from tl4d_cli.io.files import PathLike
+from tl4d_cli.io.pair import Pair
+from tl4d_cli.io.results import Quantity, create_result
+from tl4d_cli.kernels.amplitudes import PEAK, pick_amplitudes, repeatability
+from tl4d_cli.kernels.wavefields import windows
+from tl4d_cli.workflows import shifts
+from tl4d_cli.workflows.shots import DEPTH_QUANTITIES, FIRST_BREAK, Sensor, ShotJob, ShotReader
+
+log = logging.getLogger(__name__)
+
+LEAST_CORRELATION = 0.8  # direct arrivals are strong, and should repeat well
+NEAR_M, LEAST_NEAR = 200.0, 15  # the channels on each side of the reservoir that measure its delay
+SHARED = {**DEPTH_QUANTITIES, "first_break": FIRST_BREAK, "reliable": shifts.QUANTITIES["reliable"]}
+DELAYS = {
+    "delay": Quantity("ms", "delay of the monitor's direct arrival", signed=True),
+    "delay_error": Quantity("ms", "standard error of the delay"),
+    "correlation": Quantity("1", "correlation of the direct arrivals"),
+    "reservoir_delay": Quantity("ms", "one-way delay below the reservoir minus that above", True, ("shot",)),
+    "reservoir_delay_error": Quantity("ms", "standard error of the reservoir's delay", dims=("shot",)),
+}
+AMPLITUDES = {
+    "amp_baseline": Quantity("1", "baseline amplitude of the direct arrival"),
+    "amp_monitor": Quantity("1", "monitor amplitude of the direct arrival"),
+    "amp_change": Quantity("1", "amplitude change of the direct arrival", signed=True),
+    "amp_change_pct": Quantity("%", "amplitude change, of the two surveys' mean", signed=True),
+    "nrms": Quantity("%", "NRMS of the aligned direct arrival"),
+    "predictability": Quantity("%", "predictability of the direct arrival"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class _DirectArrivals(ShotJob):
+    reader: ShotReader
+
+    def of_shot(self, number: int) -> Arrays:
+        shot, period, interval_ms = (
+            self.reader.read(number),
+            self.reader.period,
+            self.reader.pair.grid.interval_ms,
+        )
+        fit = self.reader.delays(shot)
+        timed = (shot.baseline, shot.picks), (shot.monitor, shot.picks + fit["delay"])
+        arrivals = [windows(gather, picks - 1.5 * period, round(3 * period))[None] for gather, picks in timed]
+        polarity = np.float32(np.sign(median(windows(shot.baseline, shot.picks, 1))))
+        before, after = (
+            pick_amplitudes(polarity * gather[None], picks[None], period / 4, PEAK)[0]
+            for gather, picks in timed
+        )
+        nrms, predictability = repeatability(arrivals[0], arrivals[1], round(period))[:2, 0]
+        return {
+            "first_break": self.reader.times_ms(shot),
+            "delay": fit["delay"] * interval_ms,
+            "delay_error": np.sqrt(fit["variance"]) * interval_ms,
+            "correlation": fit["correlation"],
+            "reliable": shot.measured & (fit["correlation"] >= LEAST_CORRELATION),
+            "amp_baseline": before,
+            "amp_monitor": after,
+            "amp_change": after - before,
+            "amp_change_pct": 200 * ratio(after - before, abs(after) + abs(before)),
+            "nrms": nrms,
+            "predictability": predictability,
+        }
+
+
+def _write(output: PathLike, kind: str, pair: Pair, quantities: dict[str, Quantity], maps: Arrays) -> None:
+    with create_result(output, kind, pair.grid, SHARED | quantities, pair.provenance) as result:
+        result.write_all({name: maps[name] for name in (*quantities, "first_break", "reliable")})
+        result.write_all({name: depths[:, 0] for name, depths in zip(DEPTH_QUANTITIES, pair.horizons())})
+
+
+def vsp_delays(pair: Pair, output: PathLike, *, sensor: Sensor | None = None) -> dict[str, Any]:
+    """Write `delay` for each shot and depth, and `reservoir_delay` for each shot. A removed static is not counted."""
+    reader, depths = ShotReader(pair, sensor), pair.grid.columns
+    above, below = reader.sides()
+    if not below.any():
+        log.warning(
+            f"The receivers end at {depths[-1]:g} m, short of the reservoir's bottom, so the direct arrival "
+            "cannot show its delay. Use vsp-stack, and measure the reflections."
+        )
+    maps = reader.run("Measuring delays", _DirectArrivals(reader))
+    sides = []
+    for channels in (np.flatnonzero(above)[::-1], np.flatnonzero(below)):
+        near = channels[
+            (abs(depths[channels] - depths[channels[:1]]) <= NEAR_M) | (np.arange(channels.size) < LEAST_NEAR)
+        ]
+        usable = np.where(maps["reliable"], maps["delay"], np.nan)[:, near]
+        sides.append(np.array([_level(*row) for row in zip(usable, maps["delay_error"][:, near])]).T)
+    maps["reservoir_delay"], maps["reservoir_delay_error"] = (
+        sides[1][0] - sides[0][0],
+        np.hypot(sides[0][1], sides[1][1]),
+    )
+    _write(output, "delays", pair, DELAYS, maps)
+    nearest = reader.by_offset[0]
+    return pair.summary | {
+        "reliable_traces": int(maps["reliable"].sum()),
+        "reservoir_delay_at_nearest_shot_ms": maps["reservoir_delay"][nearest],
+        "its_error_ms": maps["reservoir_delay_error"][nearest],
+    }
+
+
+def _level(values: Array, errors: Array) -> tuple[float, float]:
+    """A robust mean and its standard error, for channels that may share their noise."""
+    values, errors = values[np.isfinite(values)], errors[np.isfinite(values)]
+    if values.size < 3:
+        return median(values), median(errors)
+    centre = median(values)
+    reach = 4 * median(abs(values - centre))
+    values = np.clip(values, centre - reach, centre + reach)
+    rest = values - values.mean()
+    shared = float(np.clip(ratio(rest[1:] @ rest[:-1], rest @ rest), 0, 0.9))
+    variance = max(rest.var(ddof=1) * (1 + shared) / (1 - shared), median(errors) ** 2)
+    return values.mean(), np.sqrt(variance / values.size)
+
+
+def vsp_amplitudes(pair: Pair, output: PathLike, *, sensor: Sensor | None = None) -> dict[str, Any]:
+    """Write the direct arrival's amplitude change and repeatability, for each shot and depth."""
+    reader = ShotReader(pair, sensor)
+    above, below = reader.sides()
+    log.info("Each direct arrival is aligned before it is compared.")
+    maps = reader.run("Picking amplitudes", _DirectArrivals(reader))
+    _write(output, "amplitudes", pair, AMPLITUDES, maps)
+    return pair.summary | {
+        "median_change_above_pct": median(maps["amp_change_pct"][:, above]),
+        "median_change_below_pct": median(maps["amp_change_pct"][:, below]),
+        "median_nrms_above_pct": median(maps["nrms"][:, above]),
+    }
+
+
+def checkshots(reader: ShotReader, number: int | None = None) -> Arrays:
+    """One shot's measured first breaks (by default the nearest), and their vertical times along straight rays."""
+    grid = reader.pair.grid
+    for index in reader.by_offset if number is None else np.flatnonzero(grid.rows == number):
+        shot = reader.read(index)
+        used = shot.measured & (grid.columns > 0)
+        if used.sum() >= 3:
+            depths, times, offset = grid.columns[used], reader.times_ms(shot)[used], grid.offsets_m[index]
+            vertical = times * depths / np.hypot(depths, offset)
+            return {
+                "depth_m": depths,
+                "owt_ms": vertical,
+                "first_break_ms": times,
+                "offset_m": offset + 0 * times,
+            }
+    raise Tl4dError(
+        f"{reader.pair.name}: no first breaks can be picked{'' if number is None else f' for shot {number}'}."
+    )
+
+
+def export_first_breaks(
+    pair: Pair, output: PathLike, *, sensor: Sensor | None = None, shot: int | None = None
+) -> dict[str, Any]:
+    """Write the baseline's first breaks as a checkshot table."""
+    table = checkshots(ShotReader(pair, sensor), shot)
+    write_csv(output, {name: np.round(values, 3) for name, values in table.items()}, pair.provenance.paths)
+    return {
+        "picks": table["depth_m"].size,
+        "depths_without_a_pick": pair.grid.shape[1] - table["depth_m"].size,
+        "offset_m": table["offset_m"][0],
+    }
