@@ -275,5 +275,4 @@ def test_an_opm_run_goes_through_the_whole_pipeline(run, field):
     run("synth elastic.nc --well well.las --multiples 0 -o pair.nc")
     maps = run.load("clm-shift pair.nc --smooth 0").squeeze()
     nearest = abs(maps.cdp_x.values[:, None] - elastic.cdp_x.values).argmin(axis=1)
-    print(true.max(), abs(maps.pulldown - true[nearest]).max().item())
     assert abs(maps.pulldown - true[nearest]).max() < 0.05 * true.max()

@@ -136,9 +136,8 @@ def test_a_corridor_stack_is_reflectivity_with_our_polarity(run, sensor, separat
         if sensor != "geophone":
             traces = (gather(DEPTHS + 5, delay) - gather(DEPTHS - 5, delay)) / 10
         write(name, np.cumsum(traces, axis=1) - traces / 2 if sensor == "strain" else traces)
-    stack = run.load(
-        f"vsp-stack {SITE} --sensor {sensor} --gauge-length {0 if sensor == 'geophone' else 10} --separation {separation}"
-    )
+    gauge_m = 0 if sensor == "geophone" else 10
+    stack = run.load(f"vsp-stack {SITE} --sensor {sensor} --gauge-length {gauge_m} --separation {separation}")
     for depth, r in REFLECTORS.items():
         near = stack.baseline.squeeze().sel(samples=slice(2 * depth / SPEED - 8, 2 * depth / SPEED + 8))
         peak = near[int(abs(near).argmax("samples"))]
@@ -168,7 +167,6 @@ def test_the_field_vsp(run, field):
     base.assign(data=base["data"].copy(data=1.7 * (moved + noise)[None])).to_netcdf("b.nc")
     run("calibrate --vsp a.nc b.nc --top 1890 --bottom 1905 -o pair.nc")
     found = float(run.load("clm-shift pair.nc").reservoir_delay[0])
-    print(found)
     assert found == pytest.approx(1.3, abs=0.1)
 
 
@@ -186,7 +184,6 @@ def test_the_walkaway_route(run):
     inside, beside = (east >= 0) & (east < 50), (east < -55) & (east > -90)
     assert float(change.ai_change_pct[inside].mean("xline").idxmin()) == pytest.approx(true_ms.mean(), abs=2)
     falls = [float(change.reservoir_ai_change_pct[where].mean()) for where in (inside, beside)]
-    print(falls, stack.top.values[0, 0], true_ms, pair.depth_offset_m)
     assert falls[0] == pytest.approx(-18.4, abs=5) and abs(falls[1]) < 5
     matrix = (
         run.load("ei-matrix ai.nc --well well.las --angle 30")

@@ -100,10 +100,15 @@ def geometry_words(options: SegyOptions) -> dict[str, tuple[int, str]]:
 
 
 def _looks_like_vsp(words: dict[str, Array], live: Array) -> bool:
-    """Many receiver elevations for each source position, and no midpoints."""
+    """Many receiver elevations for each source position, and no midpoints that set the traces apart."""
     sources = np.unique((words["source_x"] + 1j * words["source_y"])[live]).size
     levels = np.unique(words["elevation"][live]).size
-    return bool(levels >= 4 and live.sum() >= 4 * sources and np.unique(words["x"][live]).size <= sources)
+    if levels < 4 or live.sum() < 4 * sources:
+        return False
+    positions, numbers = (np.unique(words[key][live]).size for key in ("x", "cdp"))
+    # Old VSP formats use byte 181 for other things. Unlike the ground, a well's depths run one way.
+    runs_one_way = abs(np.sign(np.diff(words["elevation"][live].astype(float))).mean()) > 0.9
+    return bool(positions <= sources or (numbers <= sources and runs_one_way))
 
 
 def _positions(layout: Layout, options: SegyOptions, words: dict[str, Array]) -> tuple[Array, Array]:

@@ -130,11 +130,20 @@ class ShotReader:
         period = self.period
         guesses = np.nan_to_num(robust_trend(first_breaks(shot.monitor, period)[0] - shot.picks, 5))
         starts = np.round(np.nan_to_num(shot.picks) - 1.25 * period).astype(np.int64)
-        traces, nothing = (shot.baseline[None], shot.monitor[None]), np.empty((0, 0, 0), np.float32)
+        baseline, monitor, nothing = shot.baseline[None], shot.monitor[None], np.empty((0, 0, 0), np.float32)
         # Peaks of wavelets that differ may be other lobes, so the best of three starts is kept.
-        settings = round(2.25 * period), period, leakage.ITERATED
+        length = round(2.25 * period)
         fits = [
-            leakage.measure_windows(*traces, nothing, starts[None], guesses[None] + turn, *settings)[:, 0]
+            leakage.measure_windows(
+                baseline,
+                monitor,
+                nothing,
+                starts[None],
+                guesses[None] + turn,
+                length,
+                period,
+                leakage.ITERATED,
+            )[:, 0]
             for turn in (0, -period / 2, period / 2)
         ]
         fit = fits[int(np.argmax([np.nan_to_num(median(item[leakage.CORRELATION])) for item in fits]))]
