@@ -11,6 +11,7 @@ from tl4d_cli.engine import plan_blocks
 from tl4d_cli.kernels import amplitudes
 from tl4d_cli.kernels.filters import convolve
 from tl4d_cli.kernels.interpolation import compose_shifts, warp
+from tl4d_cli.kernels.search import best_paths, correlation_panels
 from tl4d_cli.kernels.smoothing import smooth_keeping_edges, solve_smooth
 from tl4d_cli.kernels.spectra import dominant_period
 
@@ -115,3 +116,26 @@ def test_blocks_cover_every_bin_once_with_their_halo(shape, halo, most_bins):
         for inner, outer, reach, size in zip(block.target, block.bins, halo, shape):
             assert (outer.start, outer.stop) == (max(inner.start - reach, 0), min(inner.stop + reach, size))
     assert (covered == 1).all()
+
+
+@quick
+@given(st.integers(1, 3), st.integers(9, 40), st.integers(1, 40), st.integers(1, 3), st.integers(-30, 30))
+def test_correlation_panels_agree_with_the_definition(windows, length, reach, stride, start):
+    first, second = np.random.default_rng(length).standard_normal((2, 900)).astype(np.float32)
+    at = np.array([[300 + start]])
+    panels = correlation_panels(cube(first), cube(second), at, 0 * at + 5, windows, length, reach, stride)
+    for window in range(windows):
+        samples = 300 + start + stride * (window * length + np.arange(length))
+        fixed, moving = first[samples], second[samples + 5 + stride * np.arange(-reach, reach + 1)[:, None]]
+        expected = moving @ fixed / np.linalg.norm(fixed) / np.linalg.norm(moving, axis=1)
+        np.testing.assert_allclose(panels[0, 0, window], expected, rtol=0.1, atol=1e-5)
+
+
+@pytest.mark.parametrize("lags", [3, 15, 17, 35])
+def test_the_best_path_beats_every_other(lags):
+    panels = np.random.default_rng(lags).random((1, 1, 3, lags), np.float32)
+    a, b, c = np.indices((lags,) * 3)
+    scores = panels[0, 0, 0, a] + panels[0, 0, 1, b] + panels[0, 0, 2, c]
+    scores -= 0.005 * abs(a - lags // 2) + 0.05 * abs(b - a) + 0.2 * abs(c - b - 1)
+    path = best_paths(panels, 0.05, np.array([[2]]), np.array([[1]]), 0.2)[0, 0] + lags // 2
+    assert tuple(path) == np.unravel_index(scores.argmax(), scores.shape)

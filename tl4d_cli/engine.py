@@ -13,6 +13,7 @@ import numpy as np
 
 from tl4d_cli import runtime
 from tl4d_cli.arrays import Array
+from tl4d_cli.io.netcdf import keeping_files_open
 
 MIB = 2**20
 RESIDENT_MIB = 230  # Python, numba and the maps of a large survey, before any block is read
@@ -70,6 +71,7 @@ def run_blocks(
     maps: Arrays = {}
     with (
         settings.progress(label, len(blocks)) as advance,
+        keeping_files_open(),
         closing(_compute_in_order(compute, blocks, settings)) as results,
     ):
         for block in blocks:

@@ -5,6 +5,7 @@ import gc
 import importlib
 import os
 import signal
+from contextlib import suppress
 
 import click
 
@@ -69,12 +70,24 @@ def _stop(number: int, frame: object) -> None:
     raise SystemExit(128 + number)
 
 
+def _reuse_freed_memory() -> None:
+    """glibc hands each block's arrays back to the system, and faulting them in again costs a fifth of a run."""
+    import ctypes
+
+    trim_threshold, mmap_threshold, most_arenas = -1, -3, -8
+    with suppress(OSError, AttributeError):  # another C library
+        mallopt = ctypes.CDLL("libc.so.6").mallopt
+        for setting, value in ((trim_threshold, 2**28), (mmap_threshold, 2**25), (most_arenas, 1)):
+            mallopt(setting, value)
+
+
 def main() -> None:
     # The engine's threads fill the cores. BLAS threads would only fight them, and change rounding.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing numba makes a million objects and no garbage. Searching them costs a tenth of a short run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    _reuse_freed_memory()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, _stop)

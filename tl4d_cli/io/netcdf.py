@@ -3,9 +3,9 @@
 import json
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property, wraps
 from pathlib import Path
@@ -31,6 +31,7 @@ Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
 _THREAD_NAME = "tl4d-netcdf"
 _thread = ThreadPoolExecutor(1, _THREAD_NAME)
+_kept_open: list[dict[object, Any]] = []  # the datasets of each `keeping_files_open` under way
 
 
 def on_netcdf_thread(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
@@ -43,6 +44,21 @@ def on_netcdf_thread(function: Callable[Parameters, Returned]) -> Callable[Param
         return _thread.submit(function, *args, **kwargs).result()
 
     return call
+
+
+@contextmanager
+def keeping_files_open() -> Iterator[None]:
+    """Opening a file takes as long as reading a block. At other times it stays closed, for others to write."""
+
+    def close() -> None:
+        for dataset in _kept_open.pop().values():
+            dataset.close()
+
+    on_netcdf_thread(_kept_open.append)({})
+    try:
+        yield
+    finally:
+        on_netcdf_thread(close)()
 
 
 @dataclass(frozen=True)
@@ -69,7 +85,7 @@ class Variable:
 
 
 class NetcdfFile:
-    """A NetCDF file's contents. It is opened for each read, so it can be pickled and needs no closing."""
+    """A NetCDF file's contents. It holds no open file, so it can be pickled and needs no closing."""
 
     def __init__(self, source: Source) -> None:
         self.file = open_input(source)
@@ -245,11 +261,16 @@ class NetcdfFile:
     def _with_dataset(self, action: Callable[[Any], Returned]) -> Returned:
         import netCDF4
 
+        if _identity(self.file) != self._identity:
+            raise Tl4dError(f"{self.name} changed while it was being read.")
         try:
-            with netCDF4.Dataset(self.file.path) as dataset:
-                if _identity(self.file) != self._identity:
-                    raise Tl4dError(f"{self.name} changed while it was being read.")
-                return action(dataset)
+            key = self.file.path, self._identity
+            if not _kept_open:
+                with netCDF4.Dataset(self.file.path) as dataset:
+                    return action(dataset)
+            if key not in _kept_open[-1]:
+                _kept_open[-1][key] = netCDF4.Dataset(self.file.path)
+            return action(_kept_open[-1][key])
         except (OSError, RuntimeError, AttributeError, UnicodeDecodeError) as error:
             cause = getattr(error, "strerror", None) or error
             raise Tl4dError(f"{self.name} is cut short or damaged ({cause}).") from None
@@ -265,8 +286,10 @@ class NetcdfCube:
     def read(self, rows: slice, columns: slice, samples: slice = ALL) -> Array:
         traces = self.source.read_on_grid(self.name, (rows, columns, samples), np.float32)
         if self.seismic:
-            traces[abs(traces) > NULL_AMPLITUDE] = np.nan
-            silent = np.asarray(~traces.any(axis=-1))
+            highest, lowest = np.fmax.reduce(traces, axis=-1), np.fmin.reduce(traces, axis=-1)
+            silent = (highest == 0) & (lowest == 0)
+            if ((highest > NULL_AMPLITUDE) | (lowest < -NULL_AMPLITUDE)).any():
+                traces[abs(traces) > NULL_AMPLITUDE] = np.nan
             if traces.shape[-1] == self.grid.samples.size:
                 traces[silent] = np.nan
             elif silent.any():  # the rest of each trace decides

@@ -13,6 +13,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +22,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered so that loops vectorise. NaN must keep its meaning, so "nnan" is left out.
 FAST_MATH = {"reassoc", "contract", "nsz"}
+NEWEST_KNOWN_NUMBA = (0, 68)
 
 # numba checks every signed index for wrap-around, which stops loops from vectorising.
 unsigned = cast(Callable[[int], int], numba.uint64)
@@ -49,15 +52,32 @@ def cache_folder() -> str | None:
     return None
 
 
+class _QuickCache(FunctionCache):
+    """numba sets up its whole compiler before it loads cached code, which needs only the runtime.
+
+    That is 0.3 s of every command. This leans on numba's insides, so it serves known versions only.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        if _numba.version_info.short <= NEWEST_KNOWN_NUMBA:
+            with suppress(OSError):
+                rtsys.initialize(target_context)
+                return self._load_overload(sig, target_context)
+        return super().load_overload(sig, target_context)
+
+
 def kernel(function: Function) -> Function:
     """Compile a serial function that releases the GIL. The engine's threads supply the parallelism."""
-    folder, usual = cache_folder(), _numba.config.CACHE_DIR
-    _numba.config.CACHE_DIR = folder or usual  # read when the function is decorated, and not again
-    try:
-        compile_ = _numba.njit(nogil=True, fastmath=FAST_MATH, error_model="numpy", cache=folder is not None)
-        return cast(Function, compile_(function))
-    finally:
-        _numba.config.CACHE_DIR = usual
+    compiled = _numba.njit(nogil=True, fastmath=FAST_MATH, error_model="numpy", no_cfunc_wrapper=True)(
+        function
+    )
+    if folder := cache_folder():
+        usual, _numba.config.CACHE_DIR = _numba.config.CACHE_DIR, folder  # read as the cache is made
+        try:
+            compiled._cache = _QuickCache(function)
+        finally:
+            _numba.config.CACHE_DIR = usual
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:

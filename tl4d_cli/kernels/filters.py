@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from tl4d_cli.arrays import Array
-from tl4d_cli.kernels.compiler import indices, inline, kernel, unsigned
+from tl4d_cli.kernels.compiler import indices, inline, kernel
 from tl4d_cli.kernels.interpolation import pad_trace
+from tl4d_cli.kernels.lanes import LANES, load, load_some, spread, store_some
 
-CHUNK = 64  # samples that share one set of taps
-UNROLL = 8
+CHUNK = 4 * LANES  # samples that share one set of taps
 
 
 @inline
@@ -24,19 +24,19 @@ def live_range(trace: Array) -> tuple[int, int]:
 
 
 @inline
-def correlate_chunk(taps: Array, length: int, series: Array, origin: int, total: Array) -> None:
-    """total[k] = sum of taps[j] * series[origin + j + k], for CHUNK lags. `taps` ends in UNROLL zeros.
-
-    The fixed loop lengths let the compiler keep the sums in vector registers.
-    """
-    for k in range(CHUNK):
-        total[k] = 0
-    for tap in range(0, length, UNROLL):
-        for k in range(CHUNK):
-            partial = total[k]
-            for step in range(UNROLL):
-                partial += taps[unsigned(tap + step)] * series[unsigned(origin + tap + step + k)]
-            total[k] = partial
+def _filter_chunk(taps: Array, padded: Array, origin: int, trace: Array, start: int, out: Array) -> None:
+    """out[start + k] = sum of taps[j] * padded[origin + j + k], for CHUNK samples; NaN where `trace` is."""
+    first = second = third = fourth = spread(0)  # separate sums need not wait for each other
+    for tap in range(taps.size):
+        weight = spread(taps[tap])
+        first += weight * load(padded, origin + tap)
+        second += weight * load(padded, origin + tap + LANES)
+        third += weight * load(padded, origin + tap + 2 * LANES)
+        fourth += weight * load(padded, origin + tap + 3 * LANES)
+    for total in (first, second, third, fourth):
+        left = trace.size - start
+        store_some(out, start, left, total + spread(0) * load_some(trace, start, left))
+        start += LANES
 
 
 @inline
@@ -68,11 +68,10 @@ def filter_traces(
     """
     count, (height, width, knots, length) = traces.shape[2], bank.shape
     out = np.empty(traces.shape, np.float32)
-    margin = length // 2 + CHUNK + UNROLL
+    margin = length // 2 + CHUNK
     padded = np.zeros(count + 2 * margin, np.float32)
     local = np.empty(knots * length, np.float32)
-    taps = np.zeros(length + UNROLL, np.float32)
-    total = np.empty(CHUNK, np.float32)
+    taps = np.empty((-(-count // CHUNK), length), np.float32)
     nodes, local_bank = bank.reshape(height, width, knots * length), local.reshape(knots, length)
     for row, column in indices(*traces.shape[:2]):
         trace, target = traces[row, column], out[row, column]
@@ -81,14 +80,15 @@ def filter_traces(
             local[:] = 0
             _add_blend(nodes[int(node)], column_nodes[column], 1 - node % 1, local)
             _add_blend(nodes[min(int(node) + 1, height - 1)], column_nodes[column], node % 1, local)
+            taps[:] = 0
+            for chunk in range(len(taps)):
+                _add_blend(
+                    local_bank, first_knot + (chunk + 0.5) * CHUNK * knots_per_sample, 1.0, taps[chunk]
+                )
         first, last = live_range(trace)
         pad_trace(trace, padded)
         for start in range(first // CHUNK * CHUNK, last, CHUNK):
-            taps[:] = 0
-            _add_blend(local_bank, first_knot + (start + CHUNK / 2) * knots_per_sample, 1.0, taps)
-            correlate_chunk(taps, length, padded, start + margin - length // 2, total)
-            for k in range(min(CHUNK, count - start)):
-                target[unsigned(start + k)] = total[k] + np.float32(0) * trace[unsigned(start + k)]
+            _filter_chunk(taps[start // CHUNK], padded, start + margin - length // 2, trace, start, target)
         for k in range(first):
             target[k] = muted + trace[k]
         for k in range(last, count):
@@ -123,7 +123,9 @@ class FilterBank:
             rows, columns = self.row_nodes[bins[0]], self.column_nodes[bins[1]]
         taps = np.ascontiguousarray(self.taps, np.float32)
         first_knot = (first_sample - self.first_knot) / self.knot_spacing
-        return filter_traces(traces, taps, rows, columns, first_knot, 1 / self.knot_spacing, muted)
+        return filter_traces(
+            np.ascontiguousarray(traces), taps, rows, columns, first_knot, 1 / self.knot_spacing, muted
+        )
 
 
 def convolve(traces: Array, taps: Array, muted: float = 0.0) -> Array:

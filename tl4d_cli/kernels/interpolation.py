@@ -4,6 +4,7 @@ import numpy as np
 
 from tl4d_cli.arrays import Array
 from tl4d_cli.kernels.compiler import indices, inline, kernel, unsigned
+from tl4d_cli.kernels.lanes import LANES, load, load_some, spread, store_some, sum_of
 
 TAPS = 12
 PHASES = 2048
@@ -16,7 +17,8 @@ def _sinc_table() -> Array:
     distance = np.arange(TAPS) - (TAPS // 2 - 1) - np.arange(PHASES)[:, None] / PHASES
     weights = np.sinc(distance) * np.i0(5.6 * np.sqrt(1 - (2 * distance / TAPS) ** 2))
     weights[0] = distance[0] == 0  # a whole number of samples must be an exact copy
-    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+    weights /= weights.sum(axis=1, keepdims=True)
+    return np.pad(weights, [(0, 0), (0, LANES - TAPS)]).astype(np.float32)
 
 
 SINC = _sinc_table()
@@ -29,8 +31,20 @@ def pad_trace(trace: Array, padded: Array) -> None:
     for k in range(trace.size):
         padded[unsigned(margin + k)] = trace[k] if trace[k] == trace[k] else 0
         missing += trace[k] != trace[k]
-    if missing:
+    if missing and _has_brief_gap(trace):
         _bridge(trace, padded, margin)
+
+
+@inline
+def _has_brief_gap(trace: Array) -> bool:
+    """Mutes and blanked reservoirs are in most traces, and this rules them out in one vector loop."""
+    found = 0
+    for k in range(trace.size - BRIEF_GAP - 1):
+        ends = False
+        for width in range(1, BRIEF_GAP + 1):
+            ends |= not np.isnan(trace[unsigned(k + 1 + width)])
+        found += ends & np.isnan(trace[unsigned(k + 1)]) & (trace[k] == trace[k])
+    return found > 0
 
 
 @inline
@@ -80,12 +94,9 @@ def value_at(trace: Array, padded: Array, position: float) -> float:
     """The trace between samples; NaN if the nearest sample has no data. `padded` has margins of PAD."""
     if not -0.5 < position < trace.size - 0.5 or np.isnan(trace[unsigned(int(position + 0.5))]):
         return np.float32(np.nan)  # type: ignore[return-value]
-    fine = unsigned(int((position + PAD - (TAPS // 2 - 1)) * PHASES + 0.5))
-    first, phase = fine // unsigned(PHASES), fine % unsigned(PHASES)
-    total = np.float32(0)
-    for tap in range(TAPS):
-        total += SINC[phase, tap] * padded[first + unsigned(tap)]
-    return total  # type: ignore[return-value]
+    fine = int((position + PAD - (TAPS // 2 - 1)) * PHASES + 0.5)
+    first, phase = fine // PHASES, fine % PHASES
+    return sum_of(load(SINC, (phase, 0)) * load(padded, first))
 
 
 @inline
@@ -99,11 +110,14 @@ def read_window(trace: Array, padded: Array, start: float, out: Array) -> None:
     out[:first] = np.nan
     out[last:] = np.nan
     origin = whole + PAD - (TAPS // 2 - 1)
-    for k in range(first, last):
-        total = np.float32(0) * trace[unsigned(nearest + k)]  # carries NaN along
-        for tap in range(TAPS):
-            total += SINC[phase, tap] * padded[unsigned(origin + k + tap)]
-        out[unsigned(k)] = total
+    for k in range(first, last, LANES):
+        total = spread(0) * load_some(trace, nearest + k, last - k)  # carries NaN along
+        if phase == 0:
+            total += load_some(padded, PAD + whole + k, last - k)
+        else:
+            for tap in range(TAPS):
+                total += spread(SINC[unsigned(phase), tap]) * load_some(padded, origin + k + tap, last - k)
+        store_some(out, k, last - k, total)
 
 
 @kernel

@@ -31,12 +31,27 @@ def add_along_horizons(
             out[row, column],
         )
         stretch = (well_bottom - well_top) / max(bottom - top, 1e-6)
-        for k in range(target.size):
-            inside = min(max(k - top, 0.0), bottom - top)
-            position = (
-                well_top + k - top - inside + (stretch * inside if k <= bottom else well_bottom - well_top)
-            )
-            target[k] += weight * _linear(log, position)
+        first = min(max(int(np.ceil(top)), 0), target.size)
+        last = min(max(int(np.floor(bottom)) + 1, first), target.size)
+        _add_shifted(log, well_top - top, weight, target[:first])
+        for k in range(first, last):
+            target[k] += weight * _linear(log, well_top + stretch * (k - top))
+        _add_shifted(log, well_bottom - bottom + last, weight, target[last:])
+
+
+@inline
+def _add_shifted(log: Array, start: float, weight: float, out: Array) -> None:
+    """Add the log at start, start + 1, ..., as `_linear` would give it but in one vector loop."""
+    whole, share = int(np.floor(start)), start % 1
+    first, last = min(max(-whole, 0), out.size), max(min(log.size - 1 - whole, out.size), 0)
+    for k in range(first):
+        out[k] += weight * log[0]
+    for k in range(first, last):
+        out[unsigned(k)] += weight * (
+            (1 - share) * log[unsigned(whole + k)] + share * log[unsigned(whole + k + 1)]
+        )
+    for k in range(max(first, last), out.size):
+        out[k] += weight * log[-1]
 
 
 @inline

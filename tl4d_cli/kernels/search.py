@@ -4,18 +4,38 @@ import numpy as np
 
 from tl4d_cli.arrays import Array
 from tl4d_cli.kernels.compiler import indices, inline, kernel, unsigned
-from tl4d_cli.kernels.filters import CHUNK, UNROLL, correlate_chunk
+from tl4d_cli.kernels.lanes import (
+    LANES,
+    larger,
+    largest_of,
+    load,
+    load_some,
+    root,
+    spread,
+    store_some,
+    sum_of,
+)
 
 SELF_RELIANT = 0.8  # a trace that correlates better than this starts to outvote its neighbours
 ZERO_LAG_BONUS = 0.02  # settles ties between equal cycles in favour of the smaller shift
 
 
 @inline
-def _gather(trace: Array, start: int, stride: int, count: int, out: Array) -> None:
-    for k in range(count):
-        index = start + k * stride
-        value = trace[unsigned(index)] if 0 <= index < trace.size else np.float32(0)
-        out[k] = value if value == value else 0
+def _gather(trace: Array, start: int, stride: int, out: Array) -> None:
+    """Every `stride`-th sample from `start`, with zeros for no data."""
+    out[:] = 0
+    for k in range(max(-(start // stride), 0), min(-((start - trace.size) // stride), out.size)):
+        value = trace[unsigned(start + k * stride)]
+        out[unsigned(k)] = value if value == value else 0
+
+
+@inline
+def _energy(series: Array, start: int, count: int) -> float:
+    total = spread(0)
+    for k in range(0, count, LANES):
+        values = load_some(series, start + k, count - k)
+        total += values * values
+    return np.float64(sum_of(total))
 
 
 @kernel
@@ -36,48 +56,39 @@ def correlation_panels(
     """
     lags, span = 2 * reach + 1, windows * length
     panels = np.zeros((baseline.shape[0], baseline.shape[1], windows, lags), np.float32)
-    fixed = np.empty(span, np.float32)
-    moving = np.zeros(span + lags + CHUNK + UNROLL, np.float32)
-    energy, fixed_energies = np.zeros(span + lags), np.zeros(windows + 2)
-    taps, total = np.zeros(length + UNROLL, np.float32), np.empty(CHUNK, np.float32)
+    fixed, moving = np.empty(span, np.float32), np.zeros(span + lags + 2 * LANES, np.float32)
+    fixed_energies = np.zeros(windows + 2)
     for row, column in indices(*baseline.shape[:2]):
-        start = starts[row, column]
-        _gather(baseline[row, column], start, stride, span, fixed)
+        start, panel = starts[row, column], panels[row, column]
+        _gather(baseline[row, column], start, stride, fixed)
         _gather(
             monitor[row, column],
             start + centres[row, column] - reach * stride,
             stride,
-            span + lags - 1,
-            moving,
+            moving[: span + lags - 1],
         )
-        running = 0.0
-        for k in range(span + lags - 1):
-            running += np.float64(moving[k]) ** 2
-            energy[k + 1] = running
+        whole_energy = _energy(moving, 0, span + lags - 1)
         for window in range(windows):
-            fixed_energies[window + 1] = 0.0
-            for k in range(window * length, (window + 1) * length):
-                fixed_energies[window + 1] += np.float64(fixed[unsigned(k)]) ** 2
+            fixed_energies[window + 1] = _energy(fixed, window * length, length)
         for window in range(windows):
             first, fixed_energy = window * length, fixed_energies[window + 1]
             # Without a floor, the faint tail of an event would correlate as well as the event.
-            floor = 1e-3 * (energy[first + reach + length] - energy[first + reach]) + 1e-12 * running
+            floor = np.float32(1e-3 * _energy(moving, first + reach, length) + 1e-12 * whole_energy)
             if fixed_energy == 0 or floor == 0:
                 continue
             # A window far fainter than those beside it, such as the water, has little say.
-            fixed_energy *= (
-                1 + 0.01 * (fixed_energies[window] + fixed_energies[window + 2]) / fixed_energy
-            ) ** 2
-            for k in range(length):
-                taps[k] = fixed[unsigned(first + k)]
-            for chunk in range(0, lags, CHUNK):
-                correlate_chunk(taps, length, moving, first + chunk, total)
-                for k in range(min(CHUNK, lags - chunk)):
-                    lag = first + chunk + k
-                    moving_energy = energy[unsigned(lag + length)] - energy[unsigned(lag)] + floor
-                    panels[row, column, window, unsigned(chunk + k)] = total[k] / np.sqrt(
-                        fixed_energy * moving_energy
-                    )
+            faintness = 0.01 * (fixed_energies[window] + fixed_energies[window + 2]) / fixed_energy
+            scale = spread(1 / (np.sqrt(fixed_energy) * (1 + faintness)))
+            for lag in range(0, lags, 2 * LANES):
+                near = far = spread(0)
+                near_energy = far_energy = spread(floor)
+                for k in range(first, first + length):
+                    weight = spread(fixed[unsigned(k)])
+                    early, late = load(moving, k + lag), load(moving, k + lag + LANES)
+                    near, near_energy = near + weight * early, near_energy + early * early
+                    far, far_energy = far + weight * late, far_energy + late * late
+                store_some(panel, (window, lag), lags - lag, scale * near / root(near_energy))
+                store_some(panel, (window, lag + LANES), lags - lag - LANES, scale * far / root(far_energy))
     return panels
 
 
@@ -86,31 +97,31 @@ def stack_panels(panels: Array, row_radius: int, column_radius: int) -> Array:
     """Average panels over neighbours. A trace with a clear peak keeps it, so a plume's edge stays sharp."""
     height, width, windows, lags = panels.shape
     flat = panels.reshape(height, width, windows * lags)
-    stacked = np.zeros(flat.shape, np.float32)
-    peaks = np.zeros((height, width, windows), np.float32)
+    stacked, peaks = np.empty_like(panels), np.empty((height, width, windows), np.float32)
     for row, column, window in indices(height, width, windows):
-        peak = np.float32(0)
-        for lag in range(lags):
-            peak = max(peak, panels[row, column, window, lag])
-        peaks[row, column, window] = peak
-    counts = np.empty(windows, np.float32)
+        highest = spread(0)
+        for lag in range(0, lags, LANES):
+            highest = larger(highest, load_some(panels, (row, column, window, lag), lags - lag))
+        peaks[row, column, window] = largest_of(highest)
+    total, counts = np.empty(windows * lags, np.float32), np.empty(windows, np.float32)
     for row, column in indices(height, width):
-        total, own = stacked[row, column], flat[row, column]
-        counts[:] = 0
+        total[:], counts[:] = 0, 0
         for near_row in range(max(row - row_radius, 0), min(row + row_radius + 1, height)):
             for near_column in range(max(column - column_radius, 0), min(column + column_radius + 1, width)):
                 for k in range(total.size):
                     total[k] += flat[near_row, near_column, k]
                 for window in range(windows):
-                    counts[window] += peaks[near_row, near_column, window] > 0
+                    counts[window] += np.float32(peaks[near_row, near_column, window] > 0)
         for window in range(windows):
             peak = peaks[row, column, window]
-            weight = 2 * max(peak - SELF_RELIANT, 0) / (1.02 - peak)
-            own_share = np.float32(weight / (1 + weight))
-            others_share = (np.float32(1) - own_share) / max(counts[window], np.float32(1))
-            for k in range(window * lags, (window + 1) * lags):
-                total[unsigned(k)] = own_share * own[unsigned(k)] + others_share * total[unsigned(k)]
-    return stacked.reshape(panels.shape)
+            weight = 2 * max(peak - SELF_RELIANT, 0)
+            own_share = weight / (weight + 1.02 - peak)
+            others_share = (1 - own_share) / max(counts[window], 1)
+            for lag in range(0, lags, LANES):
+                at, left = (row, column, window, lag), lags - lag
+                own, others = load_some(panels, at, left), load_some(total, window * lags + lag, left)
+                store_some(stacked, at, left, spread(own_share) * own + spread(others_share) * others)
+    return stacked
 
 
 @inline
@@ -148,13 +159,23 @@ def pick_peaks(panels: Array) -> tuple[Array, Array]:
 
 
 @inline
-def _spread(scores: Array, cost: float) -> None:
-    """Replace each lag's score by the best that can be reached from any lag at `cost` per step."""
-    best = np.float32(-np.inf)
-    for lag in range(scores.size):
-        best = scores[lag] = max(best - np.float32(cost), scores[lag])
-    for lag in range(scores.size - 1, -1, -1):
-        best = scores[unsigned(lag)] = max(best - np.float32(cost), scores[unsigned(lag)])
+def _best_reachable(scores: Array, distances: Array, cost: float, out: Array) -> None:
+    """Each lag's best score from any lag, at `cost` a step. distances[lags + k] is the steps to go k lags."""
+    lags, price = scores.size, spread(cost)
+    for lag in range(0, lags, 2 * LANES):
+        near = far = spread(-np.inf)
+        for source in range(lags):
+            score, at = spread(scores[source]), lags + lag - source
+            near = larger(score - price * load(distances, at), near)
+            far = larger(score - price * load(distances, at + LANES), far)
+        store_some(out, lag, lags - lag, near)
+        store_some(out, lag + LANES, lags - lag - LANES, far)
+
+
+@inline
+def _measure_distances(lags: int, offset: int, distances: Array) -> None:
+    for k in range(distances.size):
+        distances[k] = abs(k - lags - offset)
 
 
 @kernel
@@ -169,18 +190,22 @@ def best_paths(
     height, width, windows, lags = panels.shape
     paths = np.empty((height, width, windows), np.float32)
     totals = np.empty((windows, lags), np.float32)
+    usual, across = np.empty(2 * (lags + LANES), np.float32), np.empty(2 * (lags + LANES), np.float32)
+    _measure_distances(lags, 0, usual)
     reach = lags // 2
     for row, column in indices(height, width):
-        crossing, jump = crossings[row, column], expected[row, column]
-        for window in range(windows):
-            offset, cost = (jump, crossing_cost) if window == crossing else (0, jump_cost)
-            for lag in range(lags):
-                source = min(max(lag - offset, 0), lags - 1)
-                start = -0.1 * jump_cost * abs(lag - reach) if window == 0 else totals[window - 1, source]
-                totals[window, lag] = start - cost * abs(lag - offset - source)
-            _spread(totals[window], cost)
-            for lag in range(lags):
-                totals[window, lag] += panels[row, column, window, lag]
+        crossing, jump, panel = crossings[row, column], expected[row, column], panels[row, column]
+        _measure_distances(lags, jump, across)
+        for lag in range(lags):
+            totals[0, lag] = panel[0, lag] - 0.1 * jump_cost * abs(lag - reach)
+        for window in range(1, windows):
+            if window == crossing:
+                _best_reachable(totals[window - 1], across, crossing_cost, totals[window])
+            else:
+                _best_reachable(totals[window - 1], usual, jump_cost, totals[window])
+            for lag in range(0, lags, LANES):
+                at, left = (window, lag), lags - lag
+                store_some(totals, at, left, load_some(totals, at, left) + load_some(panel, at, left))
         wanted, cost = reach, 0.0
         for window in range(windows - 1, -1, -1):
             chosen = min(max(wanted, 0), lags - 1)
@@ -198,16 +223,18 @@ def best_paths(
 def _sweep(evidence: Array, cost: float, most_cost: float, totals: Array) -> None:
     """Add to `totals` (bin, lag) what the bins before and after each one, along a line, say of it."""
     count, lags = evidence.shape
-    carried = np.empty(lags, np.float32)
+    carried, scores = np.empty(lags, np.float32), np.empty(lags, np.float32)
+    distances = np.empty(2 * (lags + LANES), np.float32)
+    _measure_distances(lags, 0, distances)
     for direction in (1, -1):
         carried[:] = 0
         for index in range(0 if direction > 0 else count - 1, count if direction > 0 else -1, direction):
             best = np.float32(-np.inf)
             for lag in range(lags):
                 totals[index, lag] += carried[lag]
-                carried[lag] += evidence[index, lag]
-                best = max(best, carried[lag])
-            _spread(carried, cost)
+                scores[lag] = carried[lag] + evidence[index, lag]
+                best = max(best, scores[lag])
+            _best_reachable(scores, distances, cost, carried)
             for lag in range(lags):
                 carried[lag] = max(carried[lag] - best, np.float32(-most_cost))
 

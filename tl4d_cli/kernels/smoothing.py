@@ -16,22 +16,25 @@ def solve_smooth(values: Array, weights: Array, links: Array, out: Array, varian
     With weights and links as inverse variances, `variance` is that of the result. The system is
     tridiagonal: one sweep gathers what earlier values say of each, and one sweep what later ones do.
     """
-    weight = total = 0.0
+    last = values.size - 1
+    early_weight = early_total = late_weight = late_total = 0.0
     for k in range(values.size):
-        weight += weights[k] + 1e-12
-        total += weights[k] * values[k]
-        variance[k], out[k] = weight, total
-        if k < values.size - 1:
-            passed = links[k] / (links[k] + weight)
-            weight, total = weight * passed, total * passed
-    weight = total = 0.0
-    for k in range(values.size - 1, -1, -1):
-        variance[k] = 1 / (variance[k] + weight)
-        out[k] = (out[k] + total) * variance[k]
-        if k > 0:
-            weight += weights[k]
-            passed = links[k - 1] / (links[k - 1] + weight)
-            weight, total = weight * passed, (total + weights[k] * values[k]) * passed
+        variance[k], out[k] = weights[k] + 1e-12, weights[k] * values[k]
+    for k in range(last):  # both sweeps in one loop, for each waits on its own divisions
+        early_weight += weights[k] + 1e-12
+        passed = links[k] / (links[k] + early_weight)
+        early_weight, early_total = early_weight * passed, (early_total + weights[k] * values[k]) * passed
+        variance[unsigned(k + 1)] += early_weight
+        out[unsigned(k + 1)] += early_total
+        late, before = unsigned(last - k), unsigned(last - k - 1)
+        late_weight += weights[late]
+        passed = links[before] / (links[before] + late_weight)
+        late_weight, late_total = late_weight * passed, (late_total + weights[late] * values[late]) * passed
+        variance[before] += late_weight
+        out[before] += late_total
+    for k in range(values.size):
+        variance[k] = 1 / variance[k]
+        out[k] *= variance[k]
 
 
 def smooth_series(values: Array, weights: Array, link: float) -> Array:
@@ -44,12 +47,19 @@ def smooth_series(values: Array, weights: Array, link: float) -> Array:
 @inline
 def running_mean(values: Array, radius: int, out: Array) -> None:
     """The mean over each value's neighbours within `radius`."""
-    for k in range(values.size):
-        first, last = max(k - radius, 0), min(k + radius + 1, values.size)
+    size = values.size
+    for k in range(size - 2 * radius):
         total = 0.0
-        for near in range(first, last):
-            total += values[unsigned(near)]
-        out[k] = total / (last - first)
+        for near in range(2 * radius + 1):
+            total += values[unsigned(k + near)]
+        out[unsigned(k + radius)] = total * (1 / (2 * radius + 1))
+    for edge in range(min(radius, size)):
+        first = last = 0.0
+        count = min(edge + radius + 1, size)
+        for near in range(count):
+            first += values[near]
+            last += values[unsigned(size - 1 - near)]
+        out[edge], out[unsigned(size - 1 - edge)] = first / count, last / count
 
 
 def disc_offsets(radii: tuple[int, int]) -> Array:

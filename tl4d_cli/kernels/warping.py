@@ -9,6 +9,7 @@ import numpy as np
 from tl4d_cli.arrays import Array
 from tl4d_cli.kernels.compiler import indices, inline, kernel, unsigned
 from tl4d_cli.kernels.interpolation import PAD, pad_trace, read_window
+from tl4d_cli.kernels.lanes import LANES, load_some, spread, sum_of, where_known
 from tl4d_cli.kernels.leakage import differentiate
 from tl4d_cli.kernels.smoothing import running_mean, solve_smooth
 
@@ -22,64 +23,64 @@ SHIFT, VARIANCE, MEASURED, WEIGHT, BASELINE_ENERGY, MONITOR_ENERGY, CROSS_ENERGY
 def _node_sums(baseline: Array, slope: Array, moved: Array, step: int, sums: Array) -> None:
     """Sums of products over each node's live samples: bb, mm, bm, bs, ms, ss and their count."""
     for node in range(sums.shape[1]):
-        bb = mm = bm = bs = ms = ss = count = 0.0
-        for k in range(node * step, min((node + 1) * step, baseline.size)):
-            b, m, s = 1.0 * baseline[unsigned(k)], 1.0 * moved[unsigned(k)], 1.0 * slope[unsigned(k)]
-            live = not np.isnan(b + m)
-            b, m, s = b if live else 0.0, m if live else 0.0, s if live else 0.0
-            bb += b * b
-            mm += m * m
-            bm += b * m
-            bs += b * s
-            ms += m * s
-            ss += s * s
-            count += live
-        sums[0, node], sums[1, node], sums[2, node], sums[3, node] = bb, mm, bm, bs
-        sums[4, node], sums[5, node], sums[6, node] = ms, ss, count
+        bb = mm = bm = bs = ms = ss = missing = spread(0)
+        first, last = node * step, min((node + 1) * step, baseline.size)
+        for k in range(first, last, LANES):
+            b, m = load_some(baseline, k, last - k), load_some(moved, k, last - k)
+            both = b + m
+            b, m, s = (
+                where_known(both, b),
+                where_known(both, m),
+                where_known(both, load_some(slope, k, last - k)),
+            )
+            bb, mm, bm = bb + b * b, mm + m * m, bm + b * m
+            bs, ms, ss = bs + b * s, ms + m * s, ss + s * s
+            missing += spread(1) - where_known(both, spread(1))
+        sums[0, node], sums[1, node], sums[2, node] = sum_of(bb), sum_of(mm), sum_of(bm)
+        sums[3, node], sums[4, node], sums[5, node] = sum_of(bs), sum_of(ms), sum_of(ss)
+        sums[6, node] = last - first - sum_of(missing)
 
 
 @inline
 def _measure(sums: Array, state: Array, noise_factor: float, period: float, work: Array) -> None:
-    """Each node's own estimate of the shift, and its inverse variance."""
+    """Each node's own estimate of the shift, and its inverse variance. No loop branches, so all vectorise."""
     shifts, variance, measured, weights = state[SHIFT], state[VARIANCE], state[MEASURED], state[WEIGHT]
-    energy, count = sums[0], sums[6]
+    energy, count, nodes = sums[0], sums[6], shifts.size
     misfit, near_misfit, near_energy, near_count = work[0], work[1], work[2], work[3]
+    near_noise, noise, likeness = work[4], work[5], work[6]
     strongest = 0.0
-    for node in range(shifts.size):
-        product = energy[node] * sums[1, node]
-        misfit[node] = 2 * energy[node] * (1 - sums[2, node] / np.sqrt(product)) if product > 0 else 0.0
-        # The node's gain, and the share of its shift that it set itself, have absorbed some noise.
-        fitted = (1 + weights[node] * variance[node]) * noise_factor / max(count[node], 1)
-        misfit[node] /= max(1 - fitted, 0.3)
+    for node in range(nodes):
         strongest = max(strongest, energy[node])
+    for node in range(nodes):
+        product = energy[node] * sums[1, node]
+        # The node's gain, and the share of its shift that it set itself, have absorbed some noise.
+        fitted = (1 + weights[node] * variance[node]) * noise_factor / max(count[node], 1.0)
+        value = 2 * energy[node] * (1 - sums[2, node] / np.sqrt(product)) / max(1 - fitted, 0.3)
+        misfit[node] = value if product > 0 else 0.0
     running_mean(misfit, NOISE_RADIUS, near_misfit)
     running_mean(energy, NOISE_RADIUS, near_energy)
     running_mean(count, NOISE_RADIUS, near_count)
-    for node in range(shifts.size):
-        bb, mm, bm, bs, ms, ss = (
-            sums[0, node],
-            sums[1, node],
-            sums[2, node],
-            sums[3, node],
-            sums[4, node],
-            sums[5, node],
-        )
-        measured[node], weights[node] = shifts[node], 0.0
-        steepness = ss - bs * bs / bb if bb * mm > 0 else 0.0
-        if steepness <= 0 or count[node] < 3:
-            continue
+    for node in range(nodes):
+        near_noise[node] = near_misfit[node] / near_count[node]
+    for node in range(nodes):
         # One bad spot must not discredit its neighbours, so the quieter side may speak for a node.
-        around = near_misfit[node] / near_count[node]
-        for side in (max(node - NOISE_RADIUS, 0), min(node + NOISE_RADIUS, shifts.size - 1)):
-            if 2 * near_count[side] > count[node]:
-                around = min(around, 4 * near_misfit[side] / near_count[side])
+        around = near_noise[node]
+        for side in (unsigned(max(node - NOISE_RADIUS, 0)), unsigned(min(node + NOISE_RADIUS, nodes - 1))):
+            around = min(around, 4 * near_noise[side] if 2 * near_count[side] > count[node] else around)
+        noise[node] = around
+    for node in range(nodes):
         # A node that fits far worse than those around it has changed in shape, not in time.
-        noise = max(around, misfit[node] / count[node] / 2)
-        noise += (1e-5 * near_energy[node] + 1e-9 * strongest) / near_count[node]
-        likeness = min(max(1 - near_misfit[node] / (3 * near_energy[node]), 0.0), 1.0)
-        correction = -(ms - bs * bm / bb) * np.sqrt(bb / mm) / (steepness * max(likeness, 0.5))
-        measured[node] += min(max(correction, -period / 4), period / 4)
-        weights[node] = steepness * likeness**2 / (noise_factor * noise)
+        floor = (1e-5 * near_energy[node] + 1e-9 * strongest) / near_count[node]
+        noise[node] = max(noise[node], misfit[node] / count[node] / 2) + floor
+        likeness[node] = min(max(1 - near_misfit[node] / (3 * near_energy[node]), 0.0), 1.0)
+    for node in range(nodes):
+        bb, mm, bm = sums[0, node], sums[1, node], sums[2, node]
+        bs, ms, ss = sums[3, node], sums[4, node], sums[5, node]
+        steepness = ss - bs * bs / bb
+        correction = -(ms - bs * bm / bb) * np.sqrt(bb / mm) / (steepness * max(likeness[node], 0.5))
+        usable = (bb * mm > 0) & (steepness > 0) & (count[node] >= 3)
+        measured[node] = shifts[node] + (min(max(correction, -period / 4), period / 4) if usable else 0.0)
+        weights[node] = steepness * likeness[node] ** 2 / (noise_factor * noise[node]) if usable else 0.0
 
 
 @kernel
@@ -104,7 +105,7 @@ def fit_nodes(
     fits = np.empty((7, height, width, nodes), np.float32)
     padded = np.zeros(count + 2 * PAD, np.float32)
     slope, moved = np.empty(count, np.float32), np.empty(nodes * step, np.float32)
-    sums, work, state = np.empty((7, nodes)), np.empty((4, nodes)), np.empty((5, nodes))
+    sums, work, state = np.empty((7, nodes)), np.empty((7, nodes)), np.empty((5, nodes))
     shifts, variance, measured, weights, links = state[0], state[1], state[2], state[3], state[4]
     for row, column in indices(height, width):
         fixed, moving = baseline[row, column], monitor[row, column]

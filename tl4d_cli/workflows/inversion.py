@@ -144,15 +144,14 @@ class _Inversion:
             baseline, monitor = self.change.aligner.aligned_traces(block)
         spectra = self._spectra(baseline, block)
         spectra *= self.operator
-        impedance = (
-            fft.irfft(spectra, self.band.length, overwrite_x=True)[..., : self.band.count] + 0 * baseline
-        )
+        impedance = 0 * baseline  # carries NaN along
+        impedance += fft.irfft(spectra, self.band.length, overwrite_x=True)[..., : self.band.count]
         np.exp(self.model.add_to(impedance, block.target), out=impedance)
         if self.change is None:
             return {"ai_baseline": impedance}
-        monitor[np.cumprod((monitor == 0) | (baseline == 0), axis=2, dtype=bool) & (monitor != baseline)] = (
-            np.nan
-        )  # a mute
+        if not (monitor[..., 0].all() and baseline[..., 0].all()):  # a mute in one survey is no change
+            muted = np.logical_and.accumulate((monitor == 0) | (baseline == 0), axis=2)
+            monitor[muted & (monitor != baseline)] = np.nan
         difference = np.subtract(monitor, baseline, out=monitor)
         factor, mean = self.change.invert(self._spectra(difference, block), np.isnan(difference), block)
         return {

@@ -1,0 +1,168 @@
+"""Sixteen float32 numbers as one value, for the inner loops of kernels.
+
+The compiler vectorises long loops by itself, but not those over one period or a few dozen lags.
+`Lanes` take +, -, * and / with each other, and LLVM fits them to whatever registers the processor has.
+Arrays must be C-ordered float32, and lanes run along their last axis. No index is checked.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+LANES = 16
+_FLOAT, _INTEGER = ir.FloatType(), ir.IntType(32)
+_VECTOR, _INTEGERS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_INTEGER, LANES)
+_ZEROS, _ALIGNMENT = _VECTOR([0.0] * LANES), _INTEGER(4)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+_lanes = _LanesType()
+intrinsic: Callable[..., Callable[..., Any]] = extending.intrinsic  # callers leave out the `typing` argument
+
+
+def _define(returned: Any, emit: Callable[..., Any], *argument_types: Any) -> tuple[Any, Any]:
+    """An intrinsic's signature and code. `emit` gets an array and its index as one pointer."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if isinstance(kind := signature.args[0], types.Array):
+            assert kind.layout == "C" and kind.dtype == types.float32, kind
+            array = context.make_array(kind)(context, builder, values[0])
+            index = cgutils.unpack_tuple(builder, values[1]) if kind.ndim > 1 else [values[1]]
+            pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
+            values = [builder.bitcast(pointer, _VECTOR.as_pointer()), *values[2:]]
+        return emit(builder, *values)
+
+    if isinstance(array := argument_types[0], types.Array):
+        index = types.UniTuple(types.intp, array.ndim) if array.ndim > 1 else types.intp
+        argument_types = (array, index, *argument_types[1:])
+    return returned(*argument_types), generate
+
+
+def _call(builder: Any, name: str, returned: Any, *values: Any) -> Any:
+    kind = ir.FunctionType(returned, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), values)
+
+
+def _repeat(builder: Any, value: Any) -> Any:
+    vector = builder.insert_element(ir.VectorType(value.type, LANES)(ir.Undefined), value, _INTEGER(0))
+    return builder.shuffle_vector(vector, vector, _INTEGERS([0] * LANES))
+
+
+def _first(builder: Any, count: Any) -> Any:
+    return builder.icmp_signed("<", _INTEGERS(list(range(LANES))), _repeat(builder, count))
+
+
+@intrinsic
+def spread(typing: Any, value: Any) -> Any:
+    """One number in every lane."""
+    return _define(_lanes, _repeat, types.float32)
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """The values from `index` on."""
+    return _define(_lanes, lambda builder, pointer: builder.load(pointer, align=4), array)
+
+
+@intrinsic
+def load_some(typing: Any, array: Any, index: Any, count: Any) -> Any:
+    """At most `count` values from `index` on, and then zeros."""
+
+    def emit(builder: Any, pointer: Any, count: Any) -> Any:
+        mask = _first(builder, count)
+        return _call(builder, "masked.load.v16f32.p0", _VECTOR, pointer, _ALIGNMENT, mask, _ZEROS)
+
+    return _define(_lanes, emit, array, types.int32)
+
+
+@intrinsic
+def store_some(typing: Any, array: Any, index: Any, count: Any, values: Any) -> Any:
+    """Write at most `count` lanes, from `index` on."""
+
+    def emit(builder: Any, pointer: Any, count: Any, values: Any) -> None:
+        mask = _first(builder, count)
+        _call(builder, "masked.store.v16f32.p0", ir.VoidType(), values, pointer, _ALIGNMENT, mask)
+
+    return _define(types.none, emit, array, types.int32, _lanes)
+
+
+@intrinsic
+def where_known(typing: Any, guard: Any, values: Any) -> Any:
+    """`values`, with zeros where `guard` is NaN."""
+
+    def emit(builder: Any, guard: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("==", guard, guard), values, _ZEROS)
+
+    return _define(_lanes, emit, _lanes, _lanes)
+
+
+def _larger(builder: Any, first: Any, second: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", first, second), first, second)
+
+
+@intrinsic
+def larger(typing: Any, first: Any, second: Any) -> Any:
+    return _define(_lanes, _larger, _lanes, _lanes)
+
+
+@intrinsic
+def root(typing: Any, values: Any) -> Any:
+    return _define(_lanes, lambda builder, values: _call(builder, "sqrt.v16f32", _VECTOR, values), _lanes)
+
+
+def _fold(builder: Any, values: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    """Combine halves until one number is left."""
+    width = LANES
+    while width := width // 2:
+        picks = ir.VectorType(_INTEGER, width)
+        low, high = (
+            builder.shuffle_vector(values, values, picks(list(range(at, at + width)))) for at in (0, width)
+        )
+        values = combine(low, high)
+    return builder.extract_element(values, _INTEGER(0))
+
+
+@intrinsic
+def sum_of(typing: Any, values: Any) -> Any:
+    return _define(types.float32, lambda builder, values: _fold(builder, values, builder.fadd), _lanes)
+
+
+@intrinsic
+def largest_of(typing: Any, values: Any) -> Any:
+    def emit(builder: Any, values: Any) -> Any:
+        return _fold(builder, values, lambda first, second: _larger(builder, first, second))
+
+    return _define(types.float32, emit, _lanes)
+
+
+def _add_operator(instruction: str, *functions: Callable[..., Any]) -> None:
+    def find_type(context: Any) -> Any:
+        return lambda first, second: _lanes if first == second == _lanes else None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(*values, flags=("contract",))
+
+    for function in functions:
+        type_callable(function)(find_type)
+        lower_builtin(function, _lanes, _lanes)(generate)
+
+
+_add_operator("fadd", operator.add, operator.iadd)
+_add_operator("fsub", operator.sub)
+_add_operator("fmul", operator.mul)
+_add_operator("fdiv", operator.truediv)
