@@ -1,13 +1,29 @@
 """Makers of small input files, byte by byte and with no help from tl4d, and a few measures."""
 
+import shlex
 import struct
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+TL4D = f"{shlex.quote(sys.executable)} -m tl4d_cli"
 SHORT_WORDS = {29, 69, 71, 89, 107, 109, 115, 117, 215}
 TYPES = {2: "i4", 3: "i2", 5: "f4", 6: "f8", 8: "i1", 9: "i8", 10: "u4", 11: "u2", 12: "u8", 16: "u1"}
+
+
+def shell(line, **options):
+    return subprocess.run(["bash", "-c", line], capture_output=True, text=True, **options)
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the awaited state never came"
+        time.sleep(0.005)
 
 
 def rms(values):

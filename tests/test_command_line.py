@@ -8,18 +8,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import events, write_cube
+from helpers import TL4D, events, shell, write_cube
 from matplotlib.image import imread
 
 from tl4d_cli.commands.main import COMMANDS, load_command
 from tl4d_cli.io.netcdf import NetcdfFile
 from tl4d_cli.plots.results import result_figure
-
-TL4D = f"{sys.executable} -m tl4d_cli"
-
-
-def shell(line):
-    return subprocess.run(["bash", "-c", line], capture_output=True, text=True)
 
 
 @pytest.mark.parametrize("command", ["calibrate", "clm-shift", "amp-diff"])

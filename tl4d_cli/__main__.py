@@ -1,3 +1,4 @@
 from tl4d_cli.commands.main import main
 
-main()
+if __name__ == "__main__":
+    main()

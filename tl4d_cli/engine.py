@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Generator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import pairwise
@@ -116,18 +116,33 @@ def _edges(length: int, most: int) -> list[int]:
     return [math.ceil(length * part / parts) for part in range(parts + 1)]
 
 
+class _Threads:
+    """Computes blocks in this process. A cluster's jobs have the same two methods."""
+
+    def __init__(self, compute: Compute, count: int) -> None:
+        self._compute, self._count, self._pool = compute, count, ThreadPoolExecutor(count)
+
+    def most_pending(self) -> int:
+        return self._count
+
+    def start(self, block: Block) -> Callable[[], Arrays]:
+        """Returns the function that waits for the block's arrays."""
+        return self._pool.submit(self._compute, block).result
+
+    def close(self) -> None:
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+
 def _compute_in_order(
     compute: Compute, blocks: list[Block], settings: runtime.Runtime
 ) -> Generator[Arrays, None, None]:
     """Yield each block's arrays, with few enough blocks in flight to bound the memory."""
-    pool = ThreadPoolExecutor(settings.threads)
-    pending: deque[Future[Arrays]] = deque()
-    try:
+    pending: deque[Callable[[], Arrays]] = deque()
+    cluster = settings.cluster
+    with cluster.running(compute) if cluster else closing(_Threads(compute, settings.threads)) as workers:
         for block in blocks:
-            pending.append(pool.submit(compute, block))
-            if len(pending) > settings.threads:
-                yield pending.popleft().result()
+            pending.append(workers.start(block))
+            while len(pending) > workers.most_pending():
+                yield pending.popleft()()
         while pending:
-            yield pending.popleft().result()
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+            yield pending.popleft()()

@@ -5,7 +5,10 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
+
+if TYPE_CHECKING:
+    from tl4d_cli.cluster import Cluster
 
 Progress: TypeAlias = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
 
@@ -26,6 +29,7 @@ def usable_cores() -> int:
 class Runtime:
     threads: int = field(default_factory=usable_cores)
     memory_mib: float | None = None
+    cluster: "Cluster | None" = None  # computes the blocks, in place of the threads
     progress: Progress = no_progress
     command: str | None = None  # the command line, for the history of what is written
 

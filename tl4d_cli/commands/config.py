@@ -11,32 +11,35 @@ from tl4d_cli.errors import Tl4dError
 
 
 def apply_config(ctx: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
+    if name is not None and not ctx.resilient_parsing:
+        ctx.default_map = command_settings(name, str(ctx.command.name))
+    return name
+
+
+def command_settings(name: str, command: str) -> dict[str, Any]:
     """Top-level keys serve every command that has the option; a [command] table serves that one."""
-    if name is None or ctx.resilient_parsing:
-        return name
     from tl4d_cli.io.settings import check_keys, read_toml
 
-    options = {command: _options(load_command(command)) for command in COMMANDS}
+    options = {each: _options(load_command(each)) for each in COMMANDS}
     try:
         settings = read_toml(name)
         tables = {key.replace("_", "-"): value for key, value in settings.items() if isinstance(value, dict)}
         shared = {key: value for key, value in settings.items() if not isinstance(value, dict)}
         check_keys(name, "", tables, [*COMMANDS, "rock", "fluids"])
         check_keys(name, "", shared, {key for known in options.values() for key in known})
-        for command in tables.keys() & COMMANDS.keys():
-            check_keys(name, command, tables[command], options[command])
+        for table in tables.keys() & COMMANDS.keys():
+            check_keys(name, table, tables[table], options[table])
     except Tl4dError as error:
         raise click.UsageError(str(error)) from None
-    ctx.default_map = {}
-    known = options[str(ctx.command.name)]
-    for key, value in [*shared.items(), *tables.get(str(ctx.command.name), {}).items()]:
-        if option := known.get(key.replace("-", "_")):
+    defaults = {}
+    for key, value in [*shared.items(), *tables.get(command, {}).items()]:
+        if option := options[command].get(key.replace("-", "_")):
             try:
-                ctx.default_map[str(option.name)] = _default(ctx, option, key, value, Path(name).parent)
+                defaults[str(option.name)] = _default(option, key, value, Path(name).parent)
             except (click.BadParameter, TypeError, AttributeError, IndexError) as error:
                 cause = error.message if isinstance(error, click.BadParameter) else f"{value!r} does not fit."
                 raise click.UsageError(f"{name}: {key}: {cause}") from None
-    return name
+    return defaults
 
 
 def _options(command: click.Command) -> dict[str, click.Option]:
@@ -49,7 +52,7 @@ def _options(command: click.Command) -> dict[str, click.Option]:
     }
 
 
-def _default(ctx: click.Context, option: click.Option, key: str, value: Any, folder: Path) -> Any:
+def _default(option: click.Option, key: str, value: Any, folder: Path) -> Any:
     is_one_pair = (
         isinstance(option.type, NumberPair)
         and isinstance(value, list)
@@ -58,7 +61,7 @@ def _default(ctx: click.Context, option: click.Option, key: str, value: Any, fol
     values = value if option.multiple and isinstance(value, list) and not is_one_pair else [value]
     if not option.is_flag:  # as text, so that true is no number and 2.5 no whole one
         values = [",".join(map(str, item)) if isinstance(item, list) else str(item) for item in values]
-    values = [option.type.convert(item, option, ctx) for item in values]
+    values = [option.type.convert(item, option, None) for item in values]
     if isinstance(option.type, FileName):
         values = [
             str(folder / Path(item).expanduser()) if option.type.names_file(item) and item != "-" else item

@@ -5,6 +5,7 @@ import gc
 import importlib
 import os
 import signal
+import sys
 from contextlib import suppress
 
 import click
@@ -25,6 +26,8 @@ COMMANDS = {
     "fluid-sub": "Turn saturations into velocities and density.",
     "synth": "Model a baseline and a monitor survey from the output of fluid-sub.",
     "compare": "Compare observed maps with predicted ones, and rank the predictions.",
+    "init": "Make a site folder, in which make processes each new survey.",
+    "site": "Lock a site folder, take stock of its files, and run make.",
     "info": "Say what a file holds and how it is read.",
     "convert": "Convert between SEG-Y, NetCDF and CSV.",
     "plot": "Draw what a file holds.",
@@ -65,9 +68,15 @@ def tl4d() -> None:
 
 
 def _stop(number: int, frame: object) -> None:
-    """Unwind, so that temporary files are removed. A second signal must not interrupt that."""
-    signal.signal(number, signal.SIG_IGN)
-    raise SystemExit(128 + number)
+    """Remove temporary files and die of the signal. An exception would wait for kernels, or get lost in one."""
+    if files := sys.modules.get("tl4d_cli.io.files"):
+        with suppress(AttributeError):  # still being imported, so it has made none
+            files.remove_scratch_folders()
+    if os.isatty(2):
+        os.write(2, b"\x1b[?25h\n")  # a progress bar hides the cursor
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+    os._exit(128 + number)  # the first process of a container ignores the signal
 
 
 def _reuse_freed_memory() -> None:

@@ -140,14 +140,22 @@ machine = combine(
         metavar="MIB",
         help="Memory to aim for, which sets the block size [350 + 50 a thread].",
     ),
+    click.option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Compute on this Dask scheduler, or on 'local' worker processes.",
+    ),
 )
 segy = combine(*(click.option(f"--{name}", **settings) for name, settings in SEGY_OPTIONS.items()))
-pair = combine(
-    click.argument("surveys", nargs=-1, required=True, type=FileName(), metavar="PAIR | BASELINE MONITOR"),
+horizons = combine(
     click.option(
         "--top", type=NumberOrFile(), metavar="MS|FILE", help="Top of the reservoir: a time or a horizon."
     ),
     click.option("--bottom", type=NumberOrFile(), metavar="MS|FILE", help="Bottom of the reservoir."),
+)
+pair = combine(
+    click.argument("surveys", nargs=-1, required=True, type=FileName(), metavar="PAIR | BASELINE MONITOR"),
+    horizons,
 )
 match = click.option(
     "--match",

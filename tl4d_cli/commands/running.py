@@ -3,6 +3,7 @@
 import shlex
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from tl4d_cli.commands.console import Console
 from tl4d_cli.commands.options import FileName
 from tl4d_cli.errors import Tl4dError, UsageError
 
-UNRECORDED = {"quiet", "summary", "threads", "memory", "output"}  # they do not change the result
+UNRECORDED = {"quiet", "summary", "threads", "memory", "scheduler", "output"}  # they do not change the result
 Job = Callable[..., dict[str, Any]]
 
 
@@ -51,6 +52,9 @@ class JobCommand(click.Command):
         try:
             with console.showing_messages():
                 status = self._run(ctx, console)
+        except click.UsageError as error:
+            console.error(error.format_message())
+            status = UsageError.exit_code
         except Tl4dError as error:
             console.error(str(error))
             status = error.exit_code
@@ -69,7 +73,7 @@ class JobCommand(click.Command):
     def _run(self, ctx: click.Context, console: Console) -> int:
         from tl4d_cli.io.files import STREAM, check_output
 
-        inputs, outputs = (list(self._files(ctx, written)) for written in (False, True))
+        inputs, outputs = (list(named_files(self, ctx.params, written)) for written in (False, True))
         if inputs.count(STREAM) > 1:
             raise UsageError("Only one input can come from standard input.")
         if len({Path(name).resolve() for name in outputs}) < len(outputs):
@@ -78,14 +82,8 @@ class JobCommand(click.Command):
             check_output(name, inputs)
         arguments = {name: value for name, value in ctx.params.items() if name not in ("config", "quiet")}
         summary_file = arguments.pop("summary")
-        settings = runtime.Runtime(
-            threads=arguments.pop("threads", None) or runtime.usable_cores(),
-            memory_mib=arguments.pop("memory", None),
-            progress=console.progress,
-            command=self._command_line(ctx),
-        )
         assert self.callback is not None
-        with runtime.using(settings):
+        with self._using_the_machine(arguments, console, self._command_line(ctx)):
             summary = self.callback(**arguments)
         status, alarm = summary.pop("alarm", (0, ""))
         console.summarise(summary, summary_file)
@@ -93,14 +91,20 @@ class JobCommand(click.Command):
             console.print(f"alarm: {alarm}")
         return int(status)
 
-    def _files(self, ctx: click.Context, written: bool) -> Iterator[str]:
-        for parameter in self.params:
-            if isinstance(parameter.type, FileName) and parameter.type.written == written:
-                yield from (
-                    item
-                    for item in _items(ctx.params[str(parameter.name)])
-                    if parameter.type.names_file(item)
-                )
+    @contextmanager
+    def _using_the_machine(self, arguments: dict[str, Any], console: Console, line: str) -> Iterator[None]:
+        threads = arguments.pop("threads", None) or runtime.usable_cores()
+        with ExitStack() as stack:
+            cluster = None
+            if address := arguments.pop("scheduler", None):
+                from tl4d_cli.cluster import connect
+
+                cluster = stack.enter_context(connect(address, threads))
+            settings = runtime.Runtime(
+                threads, arguments.pop("memory", None), cluster, console.progress, line
+            )
+            with runtime.using(settings):
+                yield
 
     def _command_line(self, ctx: click.Context) -> str:
         """The command as it would be typed, with the options that a config file gave spelled out."""
@@ -121,6 +125,14 @@ class JobCommand(click.Command):
 
 def job_command(name: str) -> Callable[[Job], click.Command]:
     return click.command(name, cls=JobCommand, context_settings={"show_default": True})
+
+
+def named_files(command: click.Command, values: dict[str, Any], written: bool) -> Iterator[str]:
+    """The files that a command reads, or writes, when its parameters have these values."""
+    for parameter in command.params:
+        if isinstance(parameter.type, FileName) and parameter.type.written == written:
+            value = values.get(str(parameter.name))
+            yield from filter(parameter.type.names_file, value if isinstance(value, list) else _items(value))
 
 
 def _items(value: Any) -> tuple[Any, ...]:

@@ -10,7 +10,7 @@ import tempfile
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
@@ -21,6 +21,7 @@ STREAM = "-"
 SCRATCH_PREFIX = ".tl4d-tmp-"
 COPY_BYTES = 2**20
 
+_scratch_folders: set[Path] = set()
 _spools = ExitStack()
 atexit.register(_spools.close)
 
@@ -31,6 +32,16 @@ class InputFile:
 
     path: Path
     name: str
+    version: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "version", version_of(self.path))
+
+    def check_unchanged(self) -> None:
+        """Blocks of an old file and a new one would make a plausible wrong map."""
+        self.path.stat()  # a missing file is another error
+        if version_of(self.path) != self.version:
+            raise Tl4dError(f"{self.name} changed while it was being read.")
 
     def head(self, size: int) -> bytes:
         with self.path.open("rb") as file:
@@ -47,6 +58,15 @@ class InputFile:
 
 
 Source: TypeAlias = PathLike | InputFile
+
+
+def version_of(path: Path) -> str:
+    """Changes whenever the file does."""
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        return "missing"
+    return f"{status.st_size} bytes, modified at {status.st_mtime_ns}"
 
 
 def utf16_order(head: bytes) -> str | None:
@@ -102,12 +122,21 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
             # An empty, new folder may belong to a run that has not locked it yet.
             if any(folder.iterdir()) or time.time() - folder.stat().st_mtime > 60:
                 shutil.rmtree(folder)
-    folder = Path(tempfile.mkdtemp(prefix=SCRATCH_PREFIX, dir=parent))
+    folder = parent / (SCRATCH_PREFIX + os.urandom(8).hex())
     with ExitStack() as stack:
+        _scratch_folders.add(folder)  # before it exists, for a signal may come at any moment
+        stack.callback(_scratch_folders.discard, folder)
+        folder.mkdir(0o700)
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
         with suppress(OSError):  # some network file systems have no locks
             stack.enter_context(_locked(folder, fcntl.LOCK_EX))
         yield folder
+
+
+def remove_scratch_folders() -> None:
+    """For a process that is about to die."""
+    for folder in 2 * list(_scratch_folders):  # twice, for another thread may be creating a file
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager

@@ -31,7 +31,7 @@ Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
 _THREAD_NAME = "tl4d-netcdf"
 _thread = ThreadPoolExecutor(1, _THREAD_NAME)
-_kept_open: list[dict[object, Any]] = []  # the datasets of each `keeping_files_open` under way
+_kept_open: list[dict[InputFile, Any]] = []  # the datasets of each `keeping_files_open` under way
 
 
 def on_netcdf_thread(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
@@ -92,7 +92,6 @@ class NetcdfFile:
         self.name = self.file.name
         if not self.file.is_netcdf:
             raise Tl4dError(f"{self.name} is not a NetCDF file.")
-        self._identity = _identity(self.file)
         self.attributes, self.variables = self._with_dataset(_contents)
         version = self.attributes.get("tl4d_format_version", FORMAT_VERSION)
         if not isinstance(version, int | np.integer) or version > FORMAT_VERSION:
@@ -261,16 +260,14 @@ class NetcdfFile:
     def _with_dataset(self, action: Callable[[Any], Returned]) -> Returned:
         import netCDF4
 
-        if _identity(self.file) != self._identity:
-            raise Tl4dError(f"{self.name} changed while it was being read.")
+        self.file.check_unchanged()
         try:
-            key = self.file.path, self._identity
             if not _kept_open:
                 with netCDF4.Dataset(self.file.path) as dataset:
                     return action(dataset)
-            if key not in _kept_open[-1]:
-                _kept_open[-1][key] = netCDF4.Dataset(self.file.path)
-            return action(_kept_open[-1][key])
+            if self.file not in _kept_open[-1]:
+                _kept_open[-1][self.file] = netCDF4.Dataset(self.file.path)
+            return action(_kept_open[-1][self.file])
         except (OSError, RuntimeError, AttributeError, UnicodeDecodeError) as error:
             cause = getattr(error, "strerror", None) or error
             raise Tl4dError(f"{self.name} is cut short or damaged ({cause}).") from None
@@ -297,11 +294,6 @@ class NetcdfCube:
                     line = rows.indices(self.grid.shape[0])[0] + row
                     traces[row] = self.read(slice(line, line + 1), columns)[0, :, samples]
         return traces
-
-
-def _identity(file: InputFile) -> tuple[int, int]:
-    status = file.path.stat()
-    return status.st_size, status.st_mtime_ns
 
 
 def _contents(dataset: Any) -> tuple[dict[str, Any], dict[str, Variable]]:

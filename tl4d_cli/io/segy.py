@@ -53,6 +53,7 @@ class SegyTraces:
                 rows = targets[start : start + batch]
                 self._fill(file.fileno(), flat[rows], buffer[: rows.size])
                 self._decode(buffer[: rows.size], first - self.starts[flat[rows]], rows, values)
+        self.layout.file.check_unchanged()
         return values.reshape(*traces.shape, last - first)
 
     def _fill(self, descriptor: int, traces: Array, buffer: Array) -> None:
@@ -61,7 +62,7 @@ class SegyTraces:
         for start, stop in pairwise(breaks):
             position = self.layout.first_byte + int(traces[start]) * self.layout.trace_bytes
             if os.preadv(descriptor, [buffer[start:stop].data], position) < buffer[start:stop].size:
-                raise Tl4dError(f"{self.layout.file.name} changed while it was being read.")
+                raise Tl4dError(f"{self.layout.file.name} was cut short while it was being read.")
 
     def _decode(self, raw: Array, offsets: Array, rows: Array, values: Array) -> None:
         from tl4d_cli.kernels.decoding import decode_traces

@@ -1,5 +1,6 @@
 """The one way in which kernels are compiled and cached."""
 
+import fcntl
 import hashlib
 import logging
 import os
@@ -52,18 +53,24 @@ def cache_folder() -> str | None:
     return None
 
 
-class _QuickCache(FunctionCache):
-    """numba sets up its whole compiler before it loads cached code, which needs only the runtime.
-
-    That is 0.3 s of every command. This leans on numba's insides, so it serves known versions only.
-    """
-
+class _Cache(FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """numba would first set up its whole compiler, for 0.3 s, though cached code needs only the runtime.
+
+        This leans on numba's insides, so it serves known versions only.
+        """
         if _numba.version_info.short <= NEWEST_KNOWN_NUMBA:
             with suppress(OSError):
                 rtsys.initialize(target_context)
                 return self._load_overload(sig, target_context)
         return super().load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        """Two processes that saved at once could swap their files. A full disk only costs the next run time."""
+        with suppress(OSError), open(os.path.join(self.cache_path, "lock"), "ab") as lock:
+            with suppress(OSError):  # some network file systems have no locks
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            super().save_overload(sig, data)
 
 
 def kernel(function: Function) -> Function:
@@ -74,7 +81,7 @@ def kernel(function: Function) -> Function:
     if folder := cache_folder():
         usual, _numba.config.CACHE_DIR = _numba.config.CACHE_DIR, folder  # read as the cache is made
         try:
-            compiled._cache = _QuickCache(function)
+            compiled._cache = _Cache(function)
         finally:
             _numba.config.CACHE_DIR = usual
     return cast(Function, compiled)

@@ -1,0 +1,145 @@
+"""What a site's Makefile depends on: small files in state/ that change only when a step's inputs do.
+
+Times alone would mislead make. A copy may keep an old time, and one config serves every step.
+"""
+
+import fcntl
+import logging
+import os
+import re
+import shlex
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from tl4d_cli.errors import Tl4dError, UsageError
+from tl4d_cli.io.arrivals import being_written, looks_incomplete, seconds_unchanged
+from tl4d_cli.io.files import PathLike, safe_output, version_of
+from tl4d_cli.workflows.site_folder import BASELINE, for_make
+
+log = logging.getLogger(__name__)
+
+SURVEY_ENDINGS = (".sgy", ".segy", ".seg", ".nc", ".seisnc")
+UNFINISHED_ENDINGS = (".part", ".partial", ".filepart", ".tmp", ".crdownload")
+
+
+@dataclass(frozen=True)
+class Step:
+    """The settings of one command, and the files that they name."""
+
+    settings: dict[str, Any]
+    files: list[str]
+
+
+def lock_site(folder: Path) -> IO[bytes]:
+    """The lock lasts while any process has the returned file open, so a killed run leaves none."""
+    (folder / "state").mkdir(exist_ok=True)
+    lock = (folder / "state" / "lock").open("ab")
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        lock.close()
+        raise Tl4dError(f"Another run is at work in {folder.resolve()}, so this one does nothing.") from None
+    return lock
+
+
+def take_stock(
+    folder: Path,
+    steps: Mapping[str, Step],
+    *,
+    baseline: PathLike | None = None,
+    vintage_options: Sequence[str] = (),
+    settle_s: float = 3.0,
+    patience_s: float = 900.0,
+) -> dict[str, Any]:
+    """Update state/. A new survey that is still arriving is left out; any other such file stops the run."""
+    state, reference = folder / "state", Path(baseline or folder / BASELINE)
+    if not reference.is_file():
+        raise Tl4dError(
+            f"{reference}: no such file. Put the baseline there, or name it under [site] in site.toml."
+        )
+    surveys = _find_surveys(folder / "surveys", reference)
+    extras = _parse_options(vintage_options, surveys)
+    shared = {reference, *(Path(name) for step in steps.values() for name in step.files)}
+    versions = {path: version_of(path) for path in (*shared, *surveys.values())}
+    time.sleep(max(settle_s - min(map(seconds_unchanged, versions)), 0))
+    writing = being_written(list(versions))
+    arriving = {path for path in versions if path in writing or version_of(path) != versions[path]}
+    for path in {reference, *surveys.values()} - arriving:
+        if seconds_unchanged(path) < patience_s and (sign := looks_incomplete(path, reference)):
+            log.warning(
+                f"{path} {sign}. It is taken as it is once unchanged for {patience_s:g} s (--patience)."
+            )
+            arriving.add(path)
+    waiting = sorted(map(str, arriving))
+    known = {path for name, path in surveys.items() if (state / f"{name}.survey.mk").exists()}
+    if arriving & (shared | known):
+        log.warning(f"Nothing is done while these are being replaced: {', '.join(waiting)}.")
+        return {"ready": False, "still_arriving": waiting}
+
+    def describe(*paths: Path) -> list[str]:
+        return [f"# {str(path)!a}: {versions[path]}" for path in paths]
+
+    vintages = {name: path for name, path in surveys.items() if path not in arriving}
+    wanted = {"vintages.mk": [f"VINTAGES := {' '.join(vintages)}"]}
+    for name, path in vintages.items():
+        words = [*(os.path.relpath(survey, folder) for survey in (reference, path)), *extras.get(name, [])]
+        wanted[f"{name}.survey.mk"] = [*describe(reference, path), f"SURVEYS_{name} := {for_make(words)}"]
+    for name, step in steps.items():
+        settings = [f"{key}: {value!a}" for key, value in sorted(step.settings.items())]
+        wanted[f"{name}.settings"] = settings + describe(*map(Path, step.files))
+    for path in state.glob("*.survey.mk"):
+        if path.name not in wanted:
+            path.unlink()
+    for name, lines in wanted.items():
+        _write_if_changed(state / name, os.fsencode("".join(line + "\n" for line in lines)))
+    return {"ready": True, "vintages": list(vintages), "still_arriving": waiting}
+
+
+def _find_surveys(folder: Path, baseline: Path) -> dict[str, Path]:
+    """The monitor surveys in order, under names that make and the shell can take."""
+
+    def order(path: Path) -> list[Any]:  # so that survey10 follows survey9
+        return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"([0-9]+)", path.stem))]
+
+    surveys: dict[str, Path] = {}
+    for path in sorted(folder.iterdir(), key=order):
+        ending = path.suffix.lower()
+        if path.name.startswith(".") or ending in UNFINISHED_ENDINGS or path.resolve() == baseline.resolve():
+            continue
+        if ending not in SURVEY_ENDINGS:
+            log.warning(f"{path} is ignored: a survey's name ends in one of {', '.join(SURVEY_ENDINGS)}.")
+            continue
+        name = _vintage_name(path.stem)
+        if not path.name.isprintable() or "\\" in path.name:
+            raise Tl4dError(f"{path}: make cannot take this name. Rename the file.")
+        if name in surveys:
+            raise Tl4dError(f"{surveys[name]} and {path} are both the vintage {name}: rename or remove one.")
+        surveys[name] = path
+    return surveys
+
+
+def _vintage_name(text: str) -> str:
+    return re.sub(r"^-|[^\w.-]", "_", text)
+
+
+def _parse_options(entries: Sequence[str], surveys: Mapping[str, Path]) -> dict[str, list[str]]:
+    options = {}
+    for entry in entries:
+        name, colon, text = entry.partition(":")
+        with suppress(ValueError):
+            options[name := _vintage_name(name.strip())] = shlex.split(text)
+        if not (colon and entry.isprintable() and name in options):
+            raise UsageError(f"--vintage-options {entry!r}: expected a vintage's name, a colon and options.")
+        if name not in surveys:
+            log.warning(f"--vintage-options: there is no vintage named {name}.")
+    return options
+
+
+def _write_if_changed(path: Path, content: bytes) -> None:
+    if not path.exists() or path.read_bytes() != content:
+        with safe_output(path) as draft:
+            draft.write_bytes(content)
