@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from tl4d_cli.commands import options
-from tl4d_cli.commands.options import HEADER_BYTE, POSITIVE, Number, combine, take
+from tl4d_cli.commands.options import HEADER_BYTE, POSITIVE, Number, NumberPair, combine, take
 from tl4d_cli.errors import UsageError
 
 if TYPE_CHECKING:
@@ -37,6 +37,16 @@ geometry = combine(
         default=0.0,
         metavar="M",
         help="VSP: the first channel's depth.",
+    ),
+    click.option(
+        "--ground-elevation",
+        "ground_elevation_m",
+        type=Number(),
+        metavar="M",
+        help="VSP: the headers hold elevations, and the ground is at this one.",
+    ),
+    click.option(
+        "--well-position", type=NumberPair(), metavar="X,Y", help="VSP: if it is not in bytes 81/85."
     ),
     click.option(
         "--shot-tolerance",

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -24,6 +25,12 @@ log = logging.getLogger(__name__)
 VSP_DIMS = ("shot", "depth", "samples")
 VERTICAL_CODE, HORIZONTAL_CODES = 12, (13, 14)
 SAME_DEPTH_M = 0.02
+SOME_FIBRE = "fibre"
+SENSOR_WORDS = {  # in a text header
+    "strain-rate": r"strain[ _-]?rate",
+    "strain": r"\bstrain\b",
+    SOME_FIBRE: r"\bi?das\b|\bfib(re|er)\b|gauge[ _-]?length",
+}
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,8 @@ class GatherOptions:
     first_depth_m: float = 0.0  # of the lowest channel number
     shot_tolerance_m: float = 2.0
     depth_tolerance_m: float = 1.0
+    ground_elevation_m: float | None = None  # if given, the headers hold elevations and not depths
+    well_position: Sequence[float] | None = None  # X and Y in the survey's unit, in place of bytes 81/85
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +93,7 @@ def _from_segy(file: InputFile, options: GatherOptions, segy_options: SegyOption
         "channel": (13, "i4"),
         "offset": (37, "i4"),
     }
-    wanted |= {"well_x": (81, "i4"), "well_y": (85, "i4")}
+    wanted |= {"well_x": (81, "i4"), "well_y": (85, "i4"), "ground": (45, "i4")}
     traces, words = scan_traces(file, segy_options, geometry_words(segy_options) | wanted)
     used = words["code"] != DEAD_CODE
     if np.isin(words["code"], HORIZONTAL_CODES).any():
@@ -92,13 +101,7 @@ def _from_segy(file: InputFile, options: GatherOptions, segy_options: SegyOption
         used = words["code"] == VERTICAL_CODE
     numbers, words = np.flatnonzero(used), {name: values[used] for name, values in words.items()}
     unit = FOOT_M if traces.layout.in_feet else 1.0
-    if options.channel_spacing_m:
-        depths = options.first_depth_m + options.channel_spacing_m * (
-            words["channel"] - words["channel"].min(initial=2**31 - 1)
-        )
-    else:
-        depths = unit * apply_scalar(words["depth"], words["depth_scalar"])
-        depths *= -1 if median(depths) < 0 else 1  # an elevation
+    depths = _depths(file.name, words, options, unit)
     lines = np.unique(words["iline"] + 1j * words["xline"]).size
     if np.unique(depths).size < 2 or (
         lines == numbers.size and np.unique(words["x"] + 1j * words["y"]).size > lines / 2
@@ -118,13 +121,16 @@ def _from_segy(file: InputFile, options: GatherOptions, segy_options: SegyOption
     sources: Array = unit * apply_scalar(words["source_x"] + 1j * words["source_y"], words["xy_scalar"])
     wells = unit * apply_scalar(words["well_x"] + 1j * words["well_y"], words["xy_scalar"])
     well = complex(median(wells.real), median(wells.imag))
+    if options.well_position is not None:
+        well = unit * complex(*options.well_position)
     if not sources.any():  # offsets alone place the shots along a line
         sources = well + unit * apply_scalar(
             words["offset"], words["depth_scalar"] * (abs(words["offset"]) > 1e5)
         )
     if abs(sources - well).min() > 20_000:
         raise Tl4dError(
-            f"{file.name}: the receivers' position (bytes 81/85) is missing, or far from the sources' (73/77)."
+            f"{file.name}: the receivers' position (bytes 81/85) is missing, or far from the sources' (73/77). "
+            "Give --well-position."
         )
     shots, shot = _group_shots(sources, well, options.shot_tolerance_m)
     order = np.sort(depths)
@@ -140,14 +146,6 @@ def _from_segy(file: InputFile, options: GatherOptions, segy_options: SegyOption
         log.info(
             f"{file.name}: repeated shots are stacked, up to {repeat.max() + 1} at one source position and depth."
         )
-    text = traces.layout.text.upper()
-    sensor = (
-        "strain-rate"
-        if re.search(r"STRAIN[ _-]?RATE", text)
-        else "strain"
-        if re.search(r"\bSTRAIN\b", text)
-        else ""
-    )
     grid = Grid(
         1 + np.arange(shots.size),
         levels,
@@ -156,9 +154,26 @@ def _from_segy(file: InputFile, options: GatherOptions, segy_options: SegyOption
         dims=VSP_DIMS,
         sources=shots,
         well=well,
-        sensor=sensor,
+        sensor=next(
+            (name for name, words in SENSOR_WORDS.items() if re.search(words, traces.layout.text, re.I)), ""
+        ),
     )
     return Survey(file.name, SegyGathers(grid, traces, trace_at), Provenance(paths=(file.path,)))
+
+
+def _depths(name: str, words: dict[str, Array], options: GatherOptions, unit: float) -> Array:
+    if options.channel_spacing_m:
+        channels = words["channel"] - words["channel"].min(initial=2**31 - 1)
+        return options.first_depth_m + options.channel_spacing_m * channels
+    depths, grounds = (unit * apply_scalar(words[key], words["depth_scalar"]) for key in ("depth", "ground"))
+    if options.ground_elevation_m is not None:
+        return options.ground_elevation_m - depths
+    if abs(ground := median(grounds)) > 1 and (depths <= ground).all():
+        log.warning(
+            f"{name}: byte {options.depth_byte} is taken as depth below the ground, which byte 45 puts at "
+            f"{ground:g} m. If it holds true elevations, give --ground-elevation {ground:g}."
+        )
+    return -depths if median(depths) < 0 else depths
 
 
 def line_direction(sources: Array, well: complex) -> complex:
@@ -225,8 +240,13 @@ def _paired(baseline: Survey, monitor: Survey, options: GatherOptions) -> Pair:
     ):
         if np.isnan(partners).all():
             raise Tl4dError(f"{name} share no {what}. Check the headers with `tl4d info`, or raise {flag}.")
-    if old.sensor != new.sensor and old.sensor and new.sensor:
+    if old.sensor and new.sensor and SOME_FIBRE not in (old.sensor, new.sensor) and old.sensor != new.sensor:
         raise Tl4dError(f"{name} record different quantities ({old.sensor} and {new.sensor}).")
+    if old.sensor != new.sensor:
+        log.warning(
+            f"{name} must record one quantity, but their headers differ: "
+            f"{old.sensor or 'none stated'} and {new.sensor or 'none stated'}."
+        )
     kept = np.flatnonzero(np.isfinite(shots))
     grid = replace(
         old.part(kept, ALL), samples=shared_samples(old, new, name), sensor=old.sensor or new.sensor

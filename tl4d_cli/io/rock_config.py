@@ -20,10 +20,11 @@ from tl4d_cli.physics.rocks import Frame, hill, voigt
 log = logging.getLogger(__name__)
 
 GPA, MPA = 1e9, 1e6
+MOST_FLUID_SPEED = 3000.0  # m/s
 ROCK_NUMBERS = {  # key: (least, most, default)
     "porosity": (0, 1, np.nan),
     "dry_bulk_modulus_gpa": (1e-3, 200, np.nan),
-    "dry_shear_modulus_gpa": (1e-3, 200, np.nan),
+    "dry_shear_modulus_gpa": (1e-3, 60, np.nan),
     "permeability_m2": (1e-24, 1e-6, 1e-13),
     "tortuosity": (1, 100, 2.7),
     "pore_shape_factor": (0, 10, 0.5),
@@ -231,6 +232,8 @@ def _fluid(name: str, key: str, table: Any) -> Fluid:
         raise UsageError(
             f"{name}: [fluids.{key}] needs both bulk_modulus_gpa and density, or else an equation."
         )
+    if numbers["bulk_modulus_gpa"] * GPA / numbers["density"] > MOST_FLUID_SPEED**2:
+        raise UsageError(f"{name}: no fluid is as light and as stiff as [fluids.{key}]. Density is in kg/m3.")
     curves = {}
     for entry in table.keys() & CURVES:
         try:

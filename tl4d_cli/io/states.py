@@ -45,6 +45,9 @@ PRESSURE_PA = {
     "kpa": 1e3,
     "atm": 101325.0,
 }
+MOST_PA_PER_M = 40e3  # well over the weight of rock, for depths that count from the sea floor
+METRES = {"": 1.0, "1": 1.0, "m": 1.0, "km": 1000.0, "ft": FOOT_M}
+POSITIONS = ("iline", "xline", "layer", "x", "y")
 PROPERTIES = ("top_depth", "thickness", "porosity", "pressure", "temperature")
 
 
@@ -156,6 +159,13 @@ def _netcdf_columns(dataset: NetcdfFile, fluids: Sequence[str]) -> Columns:
         _canonical(dim): (1.0 + index.ravel(), "")
         for dim, index in zip(widest.dims, np.indices(widest.shape))
     }
+    if len(spare := [dim for dim in columns if dim not in POSITIONS]) == 1 and len(columns) == 3:
+        log.info(
+            f"{dataset.name}: {spare[0]} counts the layers, from the top down unless top_depth says otherwise."
+        )
+        columns.setdefault("layer", columns[spare[0]])
+    for dim in spare:
+        del columns[dim]
     for name, key in keys.items():
         dims = dataset.variables[name].dims
         if set(dims) <= set(widest.dims):
@@ -189,6 +199,13 @@ def _arrange(
 
     properties = {key: placed(_in_si(name, key, columns, options)) for key in PROPERTIES}
     properties["top_depth"] += options.depth_offset_m
+    if not (options.pressure_unit or columns.get("pressure", (0, "MPa"))[1]):
+        _check_pressure_is_in_mpa(name, median(properties["pressure"]), median(properties["top_depth"]))
+    used = {*fluids, "sgas", "soil", *POSITIONS, *(key.replace("_", "") for key in PROPERTIES)}
+    if ignored := sorted(columns.keys() - used - {split_heading(options.co2_fraction or "")[0], ""}):
+        log.warning(
+            f"{name}: these are not used: {', '.join(ignored)}. Known are fluids and {', '.join(PROPERTIES)}."
+        )
     values = np.array([placed(values) for values in saturations.values()])
     partly = np.isnan(values).any(axis=0) & ~np.isnan(values).all(axis=0)
     values[:, partly] = np.nan_to_num(values[:, partly])
@@ -205,10 +222,11 @@ def _arrange(
     states.check(properties["thickness"] < 0, "the thickness is negative")
     values = np.maximum(values, 0)
     if grid is not None:  # one top given for all of a column's layers is the first layer's
-        tops, reached = properties["top_depth"], np.full(grid.shape, np.nan)
-        for layer in range(shape[2]):
-            tops[..., layer] = np.where(states.active[..., layer], np.fmax(tops[..., layer], reached), np.nan)
-            reached = np.fmax(reached, tops[..., layer] + properties["thickness"][..., layer])
+        tops, thickness, active = properties["top_depth"], properties["thickness"], states.active
+        tops[~active] = np.nan
+        shared = (np.fmin.reduce(tops, axis=2) == np.fmax.reduce(tops, axis=2))[..., None]
+        above = np.nancumsum(np.where(active, thickness, 0), axis=2) - np.nan_to_num(thickness)
+        tops[...] = np.where(shared & active, np.fmin.reduce(tops, axis=2)[..., None] + above, tops)
     return replace(states, saturations=dict(zip(saturations, values / values.sum(axis=0))))
 
 
@@ -251,6 +269,20 @@ def _saturations(
     return found
 
 
+def _check_pressure_is_in_mpa(name: str, pressure_pa: float, depth_m: float) -> None:
+    """A shallow store's pressure in bar would pass for a deep one's in MPa."""
+    if pressure_pa > MOST_PA_PER_M * depth_m + 1e6 or (np.isnan(depth_m) and pressure_pa > 60e6):
+        raise UsageError(
+            f"{name}: a pressure of {pressure_pa / 1e6:.4g} seems too high for MPa. Give --pressure-unit."
+        )
+
+
+def _metres_in(name: str, key: str, unit: str) -> float:
+    if unit not in METRES:
+        raise Tl4dError(f"{name}: {key} is in {unit}, but must be in m, km or ft.")
+    return METRES[unit]
+
+
 def _in_si(name: str, key: str, columns: Columns, options: StateOptions) -> Array:
     default = options.defaults.get(key, np.nan) * (1e6 if key == "pressure" else 1)
     values, unit = columns.get(key.replace("_", ""), (np.array(np.nan), ""))
@@ -276,20 +308,20 @@ def _in_si(name: str, key: str, columns: Columns, options: StateOptions) -> Arra
         )
     elif key == "porosity":
         values = values / 100 if typical > 1 else values
-    elif unit == "ft":
-        values = values * FOOT_M
+    else:
+        values = values * _metres_in(name, key, unit)
     return np.where(np.isnan(values), default, values)
 
 
 def _place(name: str, columns: Columns, count: int) -> tuple[Grid | None, tuple[Array, ...], tuple[int, ...]]:
     """The grid, each row's index in it, and its shape."""
-    keys = {key: columns[key][0] for key in ("iline", "xline", "layer", "x", "y") if key in columns}
+    keys = {key: columns[key][0] for key in POSITIONS if key in columns}
     if not keys:
         return None, (np.arange(count),), (count,)
     if not np.isfinite(list(keys.values())).all():
         raise Tl4dError(f"{name}: some rows lack their {' or '.join(keys)}.")
     ones = np.ones(count)
-    unit = FOOT_M if "x" in columns and columns["x"][1] == "ft" else 1.0
+    unit = _metres_in(name, "x", columns["x"][1]) if "x" in columns else 1.0
     rows, lines = keys.get("iline", ones), keys.get("xline", ones)
     if "iline" not in keys and "xline" not in keys and "x" in keys:
         rows, lines = (1 + np.unique(keys.get(key, ones), return_inverse=True)[1] for key in ("y", "x"))
@@ -311,7 +343,9 @@ def _place(name: str, columns: Columns, count: int) -> tuple[Grid | None, tuple[
         positions = np.full((2, *shape[:2]), np.nan)
         positions[:, index[0], index[1]] = unit * keys["x"], unit * keys.get("y", 0 * ones)
         x, y = fill_positions(*positions)
-    grid = Grid(axes[0].astype(int), axes[1].astype(int), axes[2], x, y, unit, ("iline", "xline", "layer"))
+    grid = Grid(
+        axes[0].astype(int), axes[1].astype(int), axes[2], x, y, min(unit, 1.0), ("iline", "xline", "layer")
+    )
     repeats = np.flatnonzero(np.bincount(np.ravel_multi_index(index, shape)) > 1)
     if repeats.size:
         row, column, _ = np.unravel_index(repeats[0], shape)

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 class HoldsGathers(Tl4dError):
     def __init__(self, name: str) -> None:
         super().__init__(
-            f"{name} holds VSP gathers, not a stacked survey: give --vsp, or stack them with vsp-stack."
+            f"{name} holds VSP gathers, not a stacked survey: stack them with vsp-stack, or give --vsp to calibrate."
         )
 
 

@@ -128,9 +128,8 @@ def read_table(source: Source) -> Table:
         raise Tl4dError(f"{file.name} holds no table of numbers.")
     if first and not _is_comment(lines[first - 1]):  # a damaged first row is no title
         fields = _split(lines[first - 1], delimiter)
-        first -= len(fields) >= width and 2 * sum(bool(NUMBER.fullmatch(field)) for field in fields) > len(
-            fields
-        )
+        figures = sum(bool(re.fullmatch(r"[-+(]?[.,]?\d[-+\d.,eE]*\)?", field)) for field in fields)
+        first -= len(fields) >= width and 2 * figures > len(fields)
     values, labels = _read_plain(lines[first:], delimiter, width), []
     if values is None or len(numeric) < width:
         kept = []

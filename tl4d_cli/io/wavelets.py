@@ -1,5 +1,8 @@
 """A wavelet from its name or from a file."""
 
+import logging
+import re
+
 import numpy as np
 
 from tl4d_cli.arrays import Array, median
@@ -8,6 +11,8 @@ from tl4d_cli.io.files import open_input
 from tl4d_cli.io.netcdf import NetcdfFile, Provenance
 from tl4d_cli.io.tables import read_table
 from tl4d_cli.physics.wavelets import ormsby, ricker
+
+log = logging.getLogger(__name__)
 
 
 def read_wavelet(spec: str, interval_ms: float) -> tuple[Array, Provenance]:
@@ -29,6 +34,8 @@ def read_wavelet(spec: str, interval_ms: float) -> tuple[Array, Provenance]:
         table = read_table(file)
         if table.values.shape[1] != 2 or len(table.values) < 3:
             raise Tl4dError(f"{file.name}: a wavelet needs two columns, time and amplitude.")
+        if table.headings and re.match(r"(?i)sample|index", table.headings[0]) and not table.unit(0):
+            raise Tl4dError(f"{file.name}: the first column must be time, and not {table.headings[0]}.")
         times, values = table.values.T
         times = times * (1000 if table.unit(0) == "s" or (not table.unit(0) and np.ptp(times) < 2) else 1)
     step = median(np.diff(times))
@@ -40,6 +47,16 @@ def read_wavelet(spec: str, interval_ms: float) -> tuple[Array, Provenance]:
     ):
         raise Tl4dError(
             f"{file.name}: a wavelet needs evenly rising times around zero, and an amplitude at each."
+        )
+    centre = np.average(times, weights=values**2)
+    if times[0] >= 0 and abs(centre - times.mean()) < 0.1 * np.ptp(times):
+        log.info(
+            f"{file.name}: the wavelet lies in the middle of its times, so {times.mean():g} ms is taken as zero."
+        )
+        times = times - times.mean()
+    elif abs(centre) > 4 * np.sqrt(np.average((times - centre) ** 2, weights=values**2)):
+        log.warning(
+            f"{file.name}: the wavelet is centred on {centre:.0f} ms, so events will lie that far off."
         )
     reach, coarser = int(abs(times).max() / interval_ms) + 1, max(step, interval_ms)
     wanted = interval_ms * np.arange(-reach, reach + 1)

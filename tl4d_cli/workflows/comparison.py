@@ -53,6 +53,10 @@ def compare(
         raise Tl4dError(
             "The files share neither pulldown nor amp_change_pct: give results of the same command, or pairs."
         )
+    if lacking := [
+        key for key in COMPARED if key not in keys and any(key in maps.values for maps in (seen, *predicted))
+    ]:
+        log.info(f"{lacking[0]} is left out, for not every file has it.")
     if "amp_change_pct" in keys and len(measures := {str(maps.measure) for maps in (seen, *predicted)}) > 1:
         raise Tl4dError(
             f"The amplitudes were picked differently ({', '.join(sorted(measures))}): use one --measure."

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from tl4d_cli.arrays import Array
 from tl4d_cli.engine import Arrays, Block, Sink, run_blocks
 from tl4d_cli.errors import UsageError
 from tl4d_cli.grid import Cube
@@ -50,6 +51,8 @@ def convert(
         survey = open_any(file, gather_options, segy_options)
         return _copy_cube(survey.cube, AMPLITUDE, survey.provenance, output, target)
     dataset = NetcdfFile(file)
+    if target == "csv" and (names := _table_variables(dataset, variables)):
+        return _write_table(dataset, names, output)
     held, sort = (dataset.maps, "map") if target == "csv" else (dataset.cubes, "cube")
     names = list(variables) or held
     if not names or not set(names) <= set(held) or (sort == "cube" and len(names) > 1):
@@ -96,6 +99,35 @@ class _Copy:
     def __call__(self, block: Block) -> Arrays:
         traces = self.cube.read(*block.bins)
         return {"data": traces, "gaps": np.count_nonzero(np.isnan(traces), axis=2)}
+
+
+def _table_variables(dataset: NetcdfFile, chosen: Sequence[str]) -> list[str]:
+    """Variables that share their dimensions, and are neither maps nor cubes in time: cells, shots or bodies."""
+    names = (
+        list(chosen)
+        or [name for name in dataset.variables if dataset.kind == "elastic" and name.startswith("vp")][:1]
+    )
+    if not names or not all(name in dataset for name in names) or names[0] in dataset.maps:
+        return []
+    dims = dataset.variables[names[0]].dims
+    alike = [name for name, item in dataset.variables.items() if item.dims == dims and (name,) != dims]
+    is_table = len(dims) == 1 or (dims[2:] == ("layer",))
+    return list(chosen or alike) if is_table and set(names) <= set(alike) else []
+
+
+def _write_table(dataset: NetcdfFile, names: list[str], output: PathLike) -> dict[str, Any]:
+    def values(name: str) -> Array:
+        return dataset.read(name) if dataset.variables[name].is_numeric else np.array(dataset.read_text(name))
+
+    first = dataset.variables[names[0]]
+    axes = [
+        values(dim) if dim in dataset else 1 + np.arange(size) for dim, size in zip(first.dims, first.shape)
+    ]
+    columns = dict(zip(first.dims, np.meshgrid(*axes, indexing="ij"))) | {
+        name: values(name) for name in names
+    }
+    write_csv(output, {name: part.ravel() for name, part in columns.items()}, dataset.provenance.paths)
+    return {"columns": names, "rows": int(np.prod(first.shape))}
 
 
 def _write_maps(dataset: NetcdfFile, names: list[str], output: PathLike) -> dict[str, Any]:

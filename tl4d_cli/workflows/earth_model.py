@@ -40,8 +40,11 @@ class Reservoir:
         else:
             grid = dataset.grid
 
+        # Layers may be numbered from the bottom up.
+        downward = np.argsort(dataset.read("top_depth").reshape(-1, grid.samples.size), axis=1, kind="stable")
+
         def cells(name: str) -> Array:
-            return dataset.read(name).reshape(-1, grid.samples.size)
+            return np.take_along_axis(dataset.read(name).reshape(downward.shape), downward, axis=1)
 
         tops, thicknesses = cells("top_depth"), cells("thickness")
         before, after = (
@@ -90,6 +93,8 @@ def bins_for(cells: Grid, like: Grid | None, bin_m: float | None, name: str) -> 
             overlap.other_rows.astype(int), overlap.other_columns.astype(int)
         ]
         return like, columns
+    if bin_m and cells.x is None:
+        raise UsageError(f"{name}: --bin needs cells with x and y.")
     if cells.x is None or cells.y is None or numbered.size == 1:
         return cells, numbered
     from scipy.spatial import KDTree

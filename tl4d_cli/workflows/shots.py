@@ -8,8 +8,9 @@ import numpy as np
 
 from tl4d_cli.arrays import Array, median
 from tl4d_cli.engine import Arrays, Block, Sink, run_blocks
-from tl4d_cli.errors import Tl4dError
+from tl4d_cli.errors import Tl4dError, UsageError
 from tl4d_cli.grid import ALL, Cube, Grid
+from tl4d_cli.io.gathers import SOME_FIBRE
 from tl4d_cli.io.pair import Pair
 from tl4d_cli.io.results import Quantity
 from tl4d_cli.kernels import leakage
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 FLOATS_PER_SAMPLE = 30
 FROM_FIBRE = "velocity from fibre"
 FIBRE_SPACING_M = 4.0  # geophones are seldom closer
+TUBE_WAVE_M_S = (900.0, 1600.0)
 SPEEDS_M_S = (500.0, 12_000.0)  # apparent, along the well
 DEPTH_QUANTITIES = {
     name: Quantity("m", f"{name} of the reservoir", dims=("shot",)) for name in ("top", "bottom")
@@ -47,24 +49,31 @@ class Shot:
     measured: Array
 
 
+def _sensor_kind(pair: Pair, given: str | None) -> str:
+    declared = pair.grid.sensor
+    if declared.startswith("velocity"):  # tl4d has converted them, whatever a shared config says
+        return "geophone"
+    if given:
+        return given
+    if declared == SOME_FIBRE:
+        raise UsageError(
+            f"{pair.name}: the text header speaks of a fibre. Give --sensor strain or strain-rate, "
+            "or geophone if the traces are particle velocity."
+        )
+    if declared:
+        log.info(f"{pair.name}: the text header says that the traces are {declared}.")
+    else:
+        level = logging.WARNING if median(np.diff(pair.grid.columns)) < FIBRE_SPACING_M else logging.INFO
+        log.log(level, f"{pair.name}: the traces are taken as particle velocity. For a fibre, give --sensor.")
+    return declared or "geophone"
+
+
 class ShotReader:
     def __init__(self, pair: Pair, sensor: Sensor | None) -> None:
         self.pair, self.settings, grid = pair, sensor or Sensor(), pair.grid
         if grid.shape[1] < 3 or grid.samples.size < 16:
             raise Tl4dError(f"{pair.name}: gathers need at least 3 depths and 16 samples.")
-        # Gathers that tl4d has already converted are velocity, whatever a shared config says.
-        self.kind = (
-            "geophone"
-            if grid.sensor.startswith("velocity")
-            else self.settings.sensor or grid.sensor or "geophone"
-        )
-        if not grid.sensor.startswith("velocity") and not self.settings.sensor:
-            if grid.sensor:
-                log.info(f"{pair.name}: the text header says that the traces are {grid.sensor}.")
-            elif median(np.diff(grid.columns)) < FIBRE_SPACING_M:
-                log.warning(
-                    f"{pair.name}: the traces are taken as particle velocity. For a fibre, give --sensor."
-                )
+        self.kind = _sensor_kind(pair, self.settings.sensor)
         self.by_offset = np.argsort(grid.offsets_m, kind="stable")
         periods = (dominant_period(self._cleaned(pair.baseline, shot)) for shot in self.by_offset)
         self.period = next(
@@ -74,6 +83,28 @@ class ShotReader:
         if np.isnan(self.period):
             raise Tl4dError(f"{pair.name}: the gathers hold no signal.")
         self.period *= 1.2 if self.kind == "strain-rate" else 1  # integration lowers the frequency
+        self._check_first_breaks()
+
+    def _check_first_breaks(self) -> None:
+        """At the nearest shot, they show depths that run the wrong way, and a wave that is not the direct one."""
+        grid, nearest = self.pair.grid, self.by_offset[0]
+        picks, measured = first_breaks(self._cleaned(self.pair.baseline, nearest), self.period)
+        deep = measured & (grid.columns > 2 * grid.offsets_m[nearest])
+        if deep.sum() < 5:
+            return
+        times_s, depths = picks[deep] * grid.interval_ms / 1000, grid.columns[deep]
+        slowness, start = np.polyfit(depths, times_s, 1)
+        if slowness < 0:
+            raise Tl4dError(
+                f"{self.pair.name}: the first breaks come earlier with depth. If byte 41 holds true elevations, "
+                "give --ground-elevation."
+            )
+        straight = np.std(times_s - start - slowness * depths) < 0.005 * np.ptp(times_s)
+        if straight and TUBE_WAVE_M_S[0] < 1 / slowness < TUBE_WAVE_M_S[1]:
+            log.warning(
+                f"{self.pair.name}: the first breaks move at a steady {1 / slowness:.0f} m/s, as a tube wave does. "
+                "If it is one, it is taken for the direct arrival: remove it first."
+            )
 
     @property
     def converted_grid(self) -> Grid:

@@ -73,6 +73,8 @@ def synth(
     reservoir, well = Reservoir.read(dataset), read_well(well_source, log_options).completed()
     well.report()
     observed, origin = _grid_of(like, segy_options)
+    if observed and observed.is_vsp:
+        raise UsageError("--like takes a stacked survey, not VSP gathers.")
     grid, columns = bins_for(
         reservoir.grid, observed, bin_m, dataset.name + (" and the --like survey" if like else "")
     )
@@ -112,6 +114,10 @@ def synth(
     if top is not None:
         top_ms, horizon_origin = horizon_on_grid(top, grid)
         top_ms, origin = top_ms + 0 * before_ms, origin + horizon_origin
+        if not 0.5 < median(top_ms) / overburden_ms < 2:
+            log.warning(
+                f"--top is near {median(top_ms):.4g} ms, but the well reaches that depth at {overburden_ms:.0f} ms."
+            )
     if observed is None:
         count = int((length_ms or percentile(top_ms + after_ms, 100) + TAIL_MS) / interval_ms) + 1
         check_size(dataset.name, 0, count)

@@ -79,7 +79,7 @@ def calibrate_vsp(
         )
     return summary | {
         "depth_offset_removed_m": depth_offset_m,
-        "bad_channels": int(np.isnan(maps["nrms_before"]).sum()),
+        "bad_or_unpaired_traces": int(np.isnan(maps["nrms_before"]).sum()),
         "median_static_ms": median(maps["static"]),
         "median_nrms_before_pct": median(maps["nrms_before"][:, above]),
         "median_nrms_after_pct": median(maps["nrms_after"][:, above]),
@@ -88,12 +88,12 @@ def calibrate_vsp(
 
 def _matched(
     reader: ShotReader, shot: Shot, above: Array, steps: tuple[bool, ...] = (True,) * 4
-) -> tuple[Array, float]:
-    """The monitor, filtered so that its mean direct arrival above the reservoir is the baseline's; and the static."""
+) -> tuple[Shot, float]:
+    """The shot, filtered so that both vintages have one mean direct arrival above the reservoir; and the static."""
     period, count, fit = reader.period, shot.baseline.shape[1], reader.delays(shot)
     used = above & shot.measured & (fit["correlation"] > 0.5)
     if not used.any():
-        return np.full_like(shot.monitor, np.nan), np.nan
+        return replace(shot, monitor=np.full_like(shot.monitor, np.nan)), np.nan
     static, reach, length = (
         median(fit["delay"][used]),
         round(2.5 * period),
@@ -113,12 +113,19 @@ def _matched(
     slope = float(fit_line(np.angle(response), frequencies, abs(wanted * found))[1])
     static += slope / (2 * np.pi)
     shift, gain, spectrum, phase = steps
+    # What the monitor did not record cannot be restored. Left in the baseline, it would pass for a change.
+    faint = 1e-4 * abs(wanted).max() ** 2
+    shared = np.minimum((abs(level * response * found * wanted) + faint) / (abs(wanted) ** 2 + faint), 1)
     turn = phase * (np.angle(response) - slope * frequencies) + shift * 2 * np.pi * frequencies * static
     response = level**gain * abs(response) ** spectrum * np.exp(1j * turn)
-    monitor = fft.irfft(
-        fft.rfft(np.nan_to_num(shot.monitor), length) * response.astype(np.complex64), length
-    )[:, :count]
-    return monitor + 0 * windows(shot.monitor, np.full(len(monitor), shift * static), count), shift * static
+
+    def filtered(gather: Array, factors: Array, delay: float) -> Array:
+        spectra = fft.rfft(np.nan_to_num(gather), length) * factors.astype(np.complex64)
+        return fft.irfft(spectra, length)[:, :count] + 0 * windows(gather, np.full(len(gather), delay), count)
+
+    if spectrum and np.average(shared, weights=abs(wanted)) < 0.995:
+        shot = replace(shot, baseline=filtered(shot.baseline, shared, 0))
+    return replace(shot, monitor=filtered(shot.monitor, response, shift * static)), shift * static
 
 
 def _depth_offset(reader: ShotReader, above: Array) -> tuple[float, float]:
@@ -130,8 +137,7 @@ def _depth_offset(reader: ShotReader, above: Array) -> tuple[float, float]:
     depths, period, estimates, variances = reader.pair.grid.columns, reader.period, [], []
     offsets = reader.pair.grid.offsets_m[reader.by_offset]
     for number in reader.by_offset[offsets <= offsets[0] + 0.15 * depths[above][-1]][:OFFSET_SHOTS]:
-        shot = reader.read(number)
-        shot = replace(shot, monitor=_matched(reader, shot, above)[0])
+        shot = _matched(reader, reader.read(number), above)[0]
         delays, slowness = reader.delays(shot)["delay"], apparent_slowness(shot.picks, depths)
         if np.isnan(delays[above]).all():
             continue
@@ -185,23 +191,23 @@ class _Calibration(ShotJob):
         reader, pair = self.reader, self.reader.pair
         shot = reader.read(number)
         moved = replace(shot, monitor=self._at_true_depths(shot)) if self.depth_offset_m else shot
-        monitor, static = _matched(reader, moved, self.above, self.steps)
-        static_ms = static * pair.grid.interval_ms
+        matched, static = _matched(reader, moved, self.above, self.steps)
+        monitor, static_ms = matched.monitor, static * pair.grid.interval_ms
         earlier = (
             0 if pair.time_shift is None else pair.time_shift.read(slice(number, number + 1), slice(None))[0]
         )
         arrivals = [
             windows(gather, shot.picks - 1.5 * reader.period, round(3 * reader.period))[None]
-            for gather in (shot.baseline, shot.monitor, monitor)
+            for gather in (shot.baseline, shot.monitor, matched.baseline, monitor)
         ]
         return {
-            "baseline": shot.baseline,
+            "baseline": matched.baseline,
             "monitor": monitor,
             "time_shift": np.full(monitor.shape, static_ms, np.float32) + earlier,
             "first_break": reader.times_ms(shot),
             "static": np.full(len(monitor), static_ms),
             "nrms_before": repeatability(arrivals[0], arrivals[1], 0)[0, 0],
-            "nrms_after": repeatability(arrivals[0], arrivals[2], 0)[0, 0],
+            "nrms_after": repeatability(arrivals[2], arrivals[3], 0)[0, 0],
         }
 
     def _at_true_depths(self, shot: Shot) -> Array:

@@ -8,7 +8,8 @@ import numpy as np
 
 from tl4d_cli.arrays import Array, median, ratio
 from tl4d_cli.engine import Arrays
-from tl4d_cli.errors import Tl4dError
+from tl4d_cli.errors import Tl4dError, UsageError
+from tl4d_cli.grid import span
 from tl4d_cli.io.csv_writer import write_csv
 from tl4d_cli.io.files import PathLike
 from tl4d_cli.io.pair import Pair
@@ -80,6 +81,13 @@ def _write(output: PathLike, kind: str, pair: Pair, quantities: dict[str, Quanti
         result.write_all({name: depths[:, 0] for name, depths in zip(DEPTH_QUANTITIES, pair.horizons())})
 
 
+def _advise_calibration(pair: Pair) -> None:
+    if pair.time_shift is None:
+        log.warning(
+            "The gathers are not calibrated, so a depth offset or another source will bias this: run calibrate --vsp."
+        )
+
+
 def vsp_delays(pair: Pair, output: PathLike, *, sensor: Sensor | None = None) -> dict[str, Any]:
     """Write `delay` for each shot and depth, and `reservoir_delay` for each shot. A removed static is not counted."""
     reader, depths = ShotReader(pair, sensor), pair.grid.columns
@@ -89,6 +97,7 @@ def vsp_delays(pair: Pair, output: PathLike, *, sensor: Sensor | None = None) ->
             f"The receivers end at {depths[-1]:g} m, short of the reservoir's bottom, so the direct arrival "
             "cannot show its delay. Use vsp-stack, and measure the reflections."
         )
+    _advise_calibration(pair)
     maps = reader.run("Measuring delays", _DirectArrivals(reader))
     sides = []
     for channels in (np.flatnonzero(above)[::-1], np.flatnonzero(below)):
@@ -129,6 +138,7 @@ def vsp_amplitudes(pair: Pair, output: PathLike, *, sensor: Sensor | None = None
     reader = ShotReader(pair, sensor)
     above, below = reader.sides()
     log.info("Each direct arrival is aligned before it is compared.")
+    _advise_calibration(pair)
     maps = reader.run("Picking amplitudes", _DirectArrivals(reader))
     _write(output, "amplitudes", pair, AMPLITUDES, maps)
     return pair.summary | {
@@ -141,6 +151,8 @@ def vsp_amplitudes(pair: Pair, output: PathLike, *, sensor: Sensor | None = None
 def checkshots(reader: ShotReader, number: int | None = None) -> Arrays:
     """One shot's measured first breaks (by default the nearest), and their vertical times along straight rays."""
     grid = reader.pair.grid
+    if number is not None and number not in grid.rows:
+        raise UsageError(f"{reader.pair.name} has no shot {number}: its shots are {span(grid.rows)}.")
     for index in reader.by_offset if number is None else np.flatnonzero(grid.rows == number):
         shot = reader.read(index)
         used = shot.measured & (grid.columns > 0)

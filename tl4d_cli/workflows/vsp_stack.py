@@ -58,6 +58,11 @@ def vsp_stack(
     logs = None if well is None else read_well(well, log_options)
     times_ms = gathers.interval_ms * np.arange(max(int(gathers.samples[-1] / gathers.interval_ms), 1) + 1)
     table = RayTable.through(_depth_model(checkshots(reader), logs, times_ms))
+    if pair.bottom is not None and pair.bottom.max() > table.depths[-1]:
+        raise Tl4dError(
+            f"{pair.name}: the record holds reflections down to {table.depths[-1]:.0f} m, short of the reservoir. "
+            "Check --top and --bottom."
+        )
     is_corridor = gathers.offsets_m.max() <= ZERO_OFFSET * median(gathers.columns) and bin_m is None
     grid, along_m, bin_m = _stack_grid(gathers, times_ms, is_corridor, bin_m)
     longest = np.full(gathers.shape[1], np.inf)
