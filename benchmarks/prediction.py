@@ -1,24 +1,22 @@
 """Time fluid-sub and synth at field size, and bruges on the same Gassmann cells: `python benchmarks/prediction.py`."""
 
-import subprocess
 import sys
 import tempfile
 import timeit
 from pathlib import Path
 
+import bruges
+import numpy as np
+import xarray as xr
 from timing import report
 
-ROOT = Path(__file__).resolve().parent.parent
-CONFIG = ROOT / "configs" / "cranfield.toml"
+from tl4d_cli.physics.rocks import Frame
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "examples"))
+import cranfield
 
 
 def write_inputs(folder):
-    import numpy as np
-    import xarray as xr
-
-    sys.path.insert(0, str(ROOT / "examples"))
-    import cranfield
-
     random = np.random.default_rng(0)
     shares = random.dirichlet(np.ones(4), (100, 100, 100))
     names = ("brine", "oil", "co2", "methane")
@@ -33,11 +31,6 @@ def write_inputs(folder):
 
 
 def time_gassmann():
-    import bruges
-    import numpy as np
-
-    from tl4d_cli.physics.rocks import Frame
-
     fluid, frame = (
         np.random.default_rng(0).uniform(1e8, 3e9, 10**6),
         Frame(0.23, 13.6e9, 9.65e9, 33.9e9, 2628),
@@ -50,25 +43,11 @@ def time_gassmann():
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 1:  # in a process of its own, or its memory would count in the children's
-        write_inputs(Path(sys.argv[1]))
-        sys.exit()
     with tempfile.TemporaryDirectory() as folder:
-        subprocess.run([sys.executable, __file__, folder], check=True)
-        substitute = ["tl4d", "fluid-sub", "-q", "--config", CONFIG, "-o", "elastic.nc"]
+        write_inputs(Path(folder))
+        substitute = ["tl4d", "fluid-sub", "-q", "--config", cranfield.CONFIG, "-o", "elastic.nc"]
         report("a million four-fluid Biot cells", [*substitute, "cells.nc", "--mixing", "biot"], folder)
         report("222 x 243 x 5 cells from two tables", [*substitute, "a.csv", "b.csv"], folder)
-        shoot = [
-            "tl4d",
-            "synth",
-            "-q",
-            "elastic.nc",
-            "--well",
-            "well.las",
-            "--length",
-            "3000",
-            "-o",
-            "pair.nc",
-        ]
+        shoot = ["tl4d", "synth", "-q", "elastic.nc", "--well", "well.las", "--length", 3000, "-o", "pair.nc"]
         report("their pair, 1501 samples, all multiples", shoot, folder)
     time_gassmann()

@@ -104,6 +104,16 @@ class Site:
         density = np.where(is_sand, 2120, 310 * vp**0.25 * np.exp(0.006 * random.standard_normal(tops.size)))
         return tops, vp, np.where(is_sand, 0.55, 0.44) * vp, density, is_sand
 
+    @property
+    def log_impedance(self):
+        """The baseline's, averaged over each sample."""
+        tops, vp, _, density, _ = self.beds
+        steps = np.linspace(-0.45, 0.45, 10) * self.interval_ms
+        times = (np.maximum(self.times + step - self.relief[..., None], 0) for step in steps)
+        return (
+            sum(np.log(vp * density)[np.searchsorted(tops, part, "right") - 1] for part in times) / steps.size
+        )
+
     def _record(self, times_ms, impedance, peak_hz, phase_deg):
         """Primaries under a Ricker wavelet, summed in frequency so that their times are exact."""
         count = self.samples + int(300 / self.interval_ms)

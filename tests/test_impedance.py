@@ -15,12 +15,6 @@ SITE = replace(SMALL, shape=(20, 20), leak=0.12)
 INNER = (SITE.times > 220) & (SITE.times < 880)
 
 
-def true_log_impedance(site=SITE):
-    tops, vp, _, density, _ = site.beds
-    fine = site.times[:, None] + np.linspace(-0.9, 0.9, 10) - site.relief[..., None, None]
-    return np.log(vp * density)[np.searchsorted(tops, np.maximum(fine, 0), "right") - 1].mean(axis=-1)
-
-
 def band(values, low, high):
     kind = ([low, high], "band") if low else (high, "low")
     return signal.sosfiltfilt(signal.butter(6, *kind, fs=500, output="sos"), values)[..., INNER]
@@ -39,11 +33,11 @@ def inverted(run, written, wells):
 
 def test_below_the_band_it_is_the_wells_impedance_along_the_horizons(inverted):
     found = np.log(inverted.ai_baseline.values)
-    assert rms(band(found - true_log_impedance(), 0, 4)) < 0.004
+    assert rms(band(found - SITE.log_impedance, 0, 4)) < 0.004
 
 
 def test_in_the_band_it_has_the_wells_spectrum(inverted):
-    found, true = np.log(inverted.ai_baseline.values), true_log_impedance()
+    found, true = np.log(inverted.ai_baseline.values), SITE.log_impedance
     for low, high in ((12, 22), (22, 36), (36, 55)):
         assert rms(band(found, low, high)) == pytest.approx(rms(band(true, low, high)), rel=0.12)
 
@@ -55,7 +49,7 @@ def test_its_pattern_is_the_seismic_datas_not_the_wells(run, wells):
     write_cube("survey.nc", cube, 2.0, 0.0, SITE.ilines, SITE.xlines, SITE.positions)
     result = run.load(f"invert-ai survey.nc {wells}")
     found = band(np.log(result.ai_baseline.values[:, 15:]), 12, 55).ravel()
-    seismic, well = (band(true_log_impedance(site)[:, 15:], 12, 55).ravel() for site in (other, SITE))
+    seismic, well = (band(site.log_impedance[:, 15:], 12, 55).ravel() for site in (other, SITE))
     assert np.corrcoef(found, seismic)[0, 1] > 0.95 and np.corrcoef(found, well)[0, 1] < 0.5
     assert "ai_monitor" not in result
 
@@ -82,7 +76,7 @@ def test_the_tie_finds_shift_phase_and_polarity(run, wells, degrees, delay, chec
     assert abs((result.tie_phase - degrees + 180) % 360 - 180) < 8 and ("reversed" in run.said) == (
         degrees == 180
     )
-    assert rms(band(np.log(result.ai_baseline.values) - true_log_impedance()[SITE.well], 0, 55)) < 0.012
+    assert rms(band(np.log(result.ai_baseline.values) - SITE.log_impedance[SITE.well], 0, 55)) < 0.012
     run("plot result.nc -o tie.png")
 
 
@@ -106,7 +100,7 @@ def test_a_tie_survey_carries_the_wavelet_and_is_scaled_on_the_overburden(run, w
         f"invert-ai survey.nc --top 622 --bottom 654 {wells} --tie-survey line.nc --well-at 7,{SITE.well[1] + 1}"
     )
     assert slope(
-        band(np.log(result.ai_baseline.values), 12, 55), band(true_log_impedance()[8:11], 12, 55)
+        band(np.log(result.ai_baseline.values), 12, 55), band(SITE.log_impedance[8:11], 12, 55)
     ) == pytest.approx(1, abs=0.1)
 
 
@@ -186,3 +180,26 @@ def test_the_sleipner_plume_is_a_fall_in_impedance(run, field):
         change.sel(xline=slice(1090, 1180)).mean() < -3
         and abs(change.sel(xline=slice(1215, None)).mean()) < 0.5
     )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_heavy_noise_does_not_ring(run, written, seed):
+    site = replace(SMALL, seed=seed, shape=(9, 9), noise=0.6)
+    folder = written(site)[0]
+    result = run.load(
+        f"invert-ai {folder}/baseline.sgy --well {folder}/well.las --checkshot {folder}/checkshot.csv"
+    )
+    assert abs(np.log(result.ai_baseline.values) - site.log_impedance)[..., INNER].max() < 0.3
+
+
+def test_a_reversed_polarity_is_mended_in_the_monitor_and_reported_in_a_tie_survey(
+    run, written, wells, inverted
+):
+    folder, surveys = written(SITE)
+    for name, cube in (("baseline.nc", SITE.cubes[1]), ("monitor.nc", SITE.cubes[2])):
+        write_cube(name, -cube, 2.0, 0.0, SITE.ilines, SITE.xlines, SITE.positions)
+    result = run.load(f"invert-ai {surveys.replace(f'{folder}/monitor.sgy', 'monitor.nc')} {wells}")
+    assert rms(result.reservoir_ai_change_pct - inverted.reservoir_ai_change_pct) < 0.5
+    assert "disagree" not in run.said and result.reliable.all()
+    run.load(f"invert-ai pair.nc {wells} --tie-survey baseline.nc")
+    assert "disagree on the sign" in run.said

@@ -58,6 +58,56 @@ def test_side_lobes_bright_spots_statics_and_poor_edges_raise_no_alarm(run):
     assert not maps.overburden_anomaly.any() and overlap(maps.plume.values == 1, site.plume > 0) > 0.9
 
 
+def plume_of(run, site, monitor, flags=""):
+    write_cube("a.nc", site.cubes[1])
+    write_cube("b.nc", monitor)
+    return run.load(f"plume a.nc b.nc --top 618 --bottom 662 {flags}")
+
+
+@pytest.mark.parametrize(
+    ("bins", "times_ms"),
+    [(np.s_[5:10, 5:10], range(100, 600, 40)), (np.s_[:, :14], [400])],
+    ids=["chimney", "wide"],
+)
+def test_a_large_leak_is_not_taken_for_noise(run, bins, times_ms):
+    site = replace(SITE, leak=0, slowing=0)
+    monitor, true = site.cubes[2].copy(), np.zeros(site.shape, bool)
+    monitor[bins] -= sum(2500 * ricker(site.times - time) for time in times_ms)
+    true[bins] = True
+    assert overlap(plume_of(run, site, monitor).overburden_anomaly.values == 1, true) > 0.9
+
+
+@pytest.mark.parametrize("taper", [1, 40])
+def test_a_deeper_mute_is_no_leak_and_is_reported_as_untested(run, taper):
+    site = replace(SITE, leak=0, slowing=0)
+    depth = np.clip(12 * np.arange(site.shape[0]) - 60, 0, 200)[:, None, None]
+    monitor = site.cubes[2] * np.clip((np.arange(site.samples) - depth + (depth == 0) * taper) / taper, 0, 1)
+    maps = plume_of(run, site, monitor, "--fail-on-anomaly")
+    assert maps.overburden_tested_pct[:5].min() > 90 and maps.overburden_tested_pct[-5:].max() < 40
+    run("report result.nc -o report.html")
+    assert all(text in Path("report.html").read_text() for text in ("could be tested", "Repeatability"))
+
+
+def test_no_all_clear_without_an_overburden_and_no_co2_from_swapped_surveys(run):
+    for name, cube in (("a.nc", SITE.cubes[1]), ("b.nc", SITE.cubes[2])):
+        write_cube(name, cube[..., 300:], start_ms=600)
+        write_cube(f"whole_{name}", cube)
+    done = run.attempt("plume a.nc b.nc --top 640 --bottom 662 --fail-on-anomaly -q -o out.nc")
+    assert done.exit_code == 3 and "could not be tested" in done.stderr
+    assert (
+        "baseline given first" in run("plume whole_b.nc whole_a.nc --top 618 --bottom 662 -o out.nc").stderr
+    )
+
+
+def test_a_damaged_permit_is_refused(run, written):
+    for corners, words in (
+        ("1O1,301\n116,301\n116,318\n101,318", "line 2"),
+        ("101,301\n116,318\n116,301\n101,318", "crosses"),
+    ):
+        Path("permit.csv").write_text(f"iline,xline\n{corners}\n")
+        run.refuses(f"plume {written()[1]} --boundary permit.csv -o out.nc", "permit.csv", words)
+
+
 def test_the_false_alarm_rate_is_the_stated_one(tmp_path):
     (percent, per_mille, _), with_body, with_leak = false_alarms(20, (24, 24), tmp_path)
     assert 0.005 < percent < 0.02 and per_mille < 0.003 and with_body <= 1 and with_leak <= 1

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import resfo
 import xarray as xr
-from helpers import rms, write_cube
+from helpers import ricker, rms, write_cube
 
 SET_A = f"--config {cranfield.CONFIG}"
 BRINE_VP, FIVE_PER_CENT_VP = 3674.02, 3537.61
@@ -276,3 +276,44 @@ def test_an_opm_run_goes_through_the_whole_pipeline(run, field):
     maps = run.load("clm-shift pair.nc --smooth 0").squeeze()
     nearest = abs(maps.cdp_x.values[:, None] - elastic.cdp_x.values).argmin(axis=1)
     assert abs(maps.pulldown - true[nearest]).max() < 0.05 * true.max()
+
+
+def test_layers_may_be_numbered_from_the_bottom_up(run):
+    cranfield.write_well("well.las")
+    pairs = []
+    for layer in ([1, 2, 3], [3, 2, 1]):
+        cells = {
+            "xline": 1,
+            "layer": np.array(layer),
+            "top_depth": np.array([1500, 1520, 1540]),
+            "thickness": 20,
+        }
+        cranfield.write_table("before.csv", **cells, brine=1)
+        cranfield.write_table("after.csv", **cells, brine=np.array([0.7, 1, 1]), co2=np.array([0.3, 0, 0]))
+        run(f"fluid-sub before.csv after.csv {SET_A} -o elastic.nc")
+        pairs.append(run.load("synth elastic.nc --well well.las"))
+    xr.testing.assert_equal(*pairs)
+    run("convert elastic.nc --var top_depth -o cells.csv")
+    assert Path("cells.csv").read_text().split() == [
+        "iline,xline,layer,top_depth",
+        "1,1,1,1540",
+        "1,1,2,1520",
+        "1,1,3,1500",
+    ]
+
+
+def test_doubtful_columns_are_named(run):
+    Path("states.csv").write_text("brine,top_depth,pressure\n1,800,86\n")
+    run.refuses(f"fluid-sub states.csv {SET_A} -o out.nc", "too high for MPa", "--pressure-unit")
+    Path("states.csv").write_text("brine,top_depth (km),porosty\n1,0.8,0.3\n")
+    assert run.load(f"fluid-sub states.csv {SET_A}").top_depth == 800 and "not used: porosty" in run.said
+
+
+def test_a_wavelet_whose_times_start_at_zero_is_centred(run, field_model):
+    run(f"{field_model} -o elastic.nc")
+    times = np.arange(-60, 61, 2)
+    traces = []
+    for start in (0, 60):
+        cranfield.write_table("wavelet.csv", time_ms=times + start, amplitude=ricker(times))
+        traces.append(run.load("synth elastic.nc --well well.las --wavelet wavelet.csv").baseline)
+    xr.testing.assert_allclose(*traces)

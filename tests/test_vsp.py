@@ -18,19 +18,19 @@ REFLECTORS = {220: 0.06, 300: -0.05, 400: 0.1, 560: -0.08}
 SITE = "--vsp a.sgy b.sgy --top 398 --bottom 410"
 
 
-def gather(depths=DEPTHS, delay=0.0, static=0.0):
+def gather(depths=DEPTHS, delay=0.0, static=0.0, peak_hz=50):
     """Vertical velocity at zero offset, positive down. `delay` is one way, through 400-410 m."""
 
     def one_way(depth):
         return depth / SPEED + delay * (depth > 405)
 
     z = depths[:, None]
-    traces = ricker(TIMES - static - one_way(z), 50) / z
+    traces = ricker(TIMES - static - one_way(z), peak_hz) / z
     for depth, r in REFLECTORS.items():
         traces -= (
             (z < depth)
             * r
-            * ricker(TIMES - static - 2 * one_way(depth) + one_way(z), 50)
+            * ricker(TIMES - static - 2 * one_way(depth) + one_way(z), peak_hz)
             / abs(2 * depth - z + 1e-9)
         )
     return traces
@@ -148,6 +148,29 @@ def test_a_corridor_stack_is_reflectivity_with_our_polarity(run, sensor, separat
     assert stack.top[0, 0] == pytest.approx(2 * 398 / SPEED, abs=0.5)
     run("plot result.nc -o corridor.png")
     assert run.load("clm-shift result.nc", "shifts.nc").pulldown[0, 0] == pytest.approx(1.6, abs=0.3)
+
+
+def test_a_narrower_band_is_no_change_in_amplitude(run):
+    write("a.sgy", gather())
+    write("b.sgy", gather(peak_hz=33))
+    run(f"calibrate {SITE} -o pair.nc")
+    assert abs(run.load("amp-diff pair.nc").amp_change_pct).median() < 1
+
+
+def test_doubtful_headers_are_refused_with_the_option_that_mends_them(run):
+    write("a.sgy", gather(), DEPTHS - 450, {45: 45000})
+    run.refuses("first-breaks a.sgy -o picks.csv", "earlier with depth", "--ground-elevation")
+    assert run.load("convert a.sgy --vsp --ground-elevation 450").depth.values == pytest.approx(DEPTHS)
+    write("a.sgy", gather(), words={73: 500_030, 77: 6_000_040})
+    run.refuses("first-breaks a.sgy -o out.csv", "--well-position")
+    assert run.load("convert a.sgy --well-position 500000,6000000").offset == 50
+    write_segy("a.sgy", gather(), {41: DEPTHS}, interval=1000, text=b"C 1 DAS, GAUGE LENGTH 10 M")
+    run.refuses("first-breaks a.sgy -o out.csv", "fibre", "--sensor")
+
+
+def test_a_tube_wave_that_outshines_the_direct_arrival_is_reported(run):
+    write("a.sgy", gather() + 3 * ricker(TIMES - 30 - DEPTHS[:, None] / 1.45, 50) / DEPTHS[:, None])
+    assert "tube wave" in run("first-breaks a.sgy -o picks.csv").stderr
 
 
 def test_the_field_vsp(run, field):

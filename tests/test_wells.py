@@ -188,3 +188,16 @@ def test_every_public_las_is_read_or_refused(run, field):
         else:
             site = run.load(f"logs {path}").sel(depth=1670, method="nearest")
             assert (float(site.vp), float(site.rhob)) == pytest.approx((1e6 / 123.45, 2550)), path.name
+
+
+def test_a_wrong_unit_is_reported_and_its_correction_spares_a_shear_velocity(run, caplog):
+    speeds = np.linspace(2000, 3500, DEPTH.size)
+    text = las(
+        {"DEPT.M": DEPTH, "DT.US/M": 304800 / speeds, "VS.M/S": speeds / 2, "RHOB.LB/FT3": 0 * VP + 143.6}
+    )
+    read(text)
+    assert "DT is unphysical as us/m" in caplog.text
+    well = read(text, sonic_unit="us/ft")
+    np.testing.assert_allclose(
+        [well.vp, well.vs, well.density], [speeds, speeds / 2, 0 * VP + 2300], rtol=1e-3
+    )

@@ -5,6 +5,7 @@ import click
 from tl4d_cli.commands import options
 from tl4d_cli.commands.options import FileName, Number, NumberPair
 from tl4d_cli.commands.running import job_command
+from tl4d_cli.errors import UsageError
 
 ANOMALY_STATUS = 3
 CHANCE = Number(1e-12, 0.5)
@@ -30,7 +31,7 @@ CHANCE = Number(1e-12, 0.5)
 @click.option(
     "--fail-on-anomaly",
     is_flag=True,
-    help="Exit with status 3 if the overburden changed. Results are still written.",
+    help="Exit with status 3 if the overburden changed, or cannot be tested. Results are still written.",
 )
 @click.option("--injectors", type=FileName(), help="Table of wells: name, and x and y or iline and xline.")
 @click.option("--boundary", type=FileName(), help="The permit: a table of corners, or a GeoJSON polygon.")
@@ -77,10 +78,20 @@ def command(fail_on_anomaly: bool, saturation: list[float], **arguments: Any) ->
     conditions = [arguments.pop(name) for name in ("porosity", "pressure", "temperature")]
     if config and "rock" in read_toml(config):
         mass_model = MassModel.of_rock(read_rock_config(config), (saturation[0], saturation[1]), *conditions)
+    elif any(
+        click.get_current_context().get_parameter_source(name) == click.core.ParameterSource.COMMANDLINE
+        for name in ("saturation", "porosity", "pressure", "temperature")
+    ):
+        raise UsageError("The mass needs a rock: give --config with a [rock] table.")
     summary = plume(options.take_pair(arguments), mass_model=mass_model, **arguments)
     if fail_on_anomaly and summary["overburden_anomalies"]:
         summary["alarm"] = (
             ANOMALY_STATUS,
             f"The overburden has changed in {summary['overburden_anomalies']} place(s): see {arguments['output']}.",
+        )
+    elif fail_on_anomaly and not summary["overburden_tested_pct"]:
+        summary["alarm"] = (
+            ANOMALY_STATUS,
+            "The overburden could not be tested, so a leak cannot be ruled out.",
         )
     return summary

@@ -96,9 +96,7 @@ def take_gather_options(arguments: dict[str, Any]) -> "GatherOptions | None":
     from tl4d_cli.io.gathers import GatherOptions
 
     settings = take(arguments, GatherOptions)
-    return (
-        settings if arguments.pop("vsp") or settings.channel_spacing_m or settings.depth_byte != 41 else None
-    )
+    return settings if arguments.pop("vsp") or settings != GatherOptions() else None
 
 
 def take_either_pair(arguments: dict[str, Any], least_surveys: int = 2) -> "Pair":

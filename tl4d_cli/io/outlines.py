@@ -60,7 +60,7 @@ def read_points(source: Source, grid: Grid) -> tuple[Array, list[str], Path]:
                 file.path,
             )
         if None in found[:2] and table.values.shape[1] != 2:
-            raise Tl4dError(f"{file.name} needs the columns x and y, or iline and xline.")
+            raise Tl4dError(f"{file.name} needs the columns x and y, or iline and xline, all numbers.")
         x, y = table.values[:, [found[0] or 0, 1 if found[1] is None else found[1]]].T
     if grid.x is None:
         raise Tl4dError(
@@ -94,6 +94,20 @@ def _geojson_ring(name: str, text: str) -> Array:
         return np.array(ring, float)[:, [0, 1]]
     except (ValueError, KeyError, TypeError, IndexError, AttributeError):
         raise Tl4dError(f"{name} must hold one GeoJSON polygon, with no holes.") from None
+
+
+def crosses_itself(ring: Array) -> bool:
+    starts, edges = ring, np.roll(ring, -1) - ring
+
+    def straddles(origin: Array, direction: Array, start: Array, edge: Array) -> Array:
+        return ((start - origin) * direction.conj()).imag * (
+            (start + edge - origin) * direction.conj()
+        ).imag < -1e-3
+
+    return any(
+        (straddles(start, edge, starts, edges) & straddles(starts, edges, start, edge)).any()
+        for start, edge in zip(starts, edges)
+    )
 
 
 def trace_outline(grid: Grid, mask: Array) -> list[list[Array]]:

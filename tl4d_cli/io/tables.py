@@ -129,7 +129,7 @@ def read_table(source: Source) -> Table:
     if first and not _is_comment(lines[first - 1]):  # a damaged first row is no title
         fields = _split(lines[first - 1], delimiter)
         figures = sum(bool(re.fullmatch(r"[-+(]?[.,]?\d[-+\d.,eE]*\)?", field)) for field in fields)
-        first -= len(fields) >= width and 2 * figures > len(fields)
+        first -= len(fields) >= width and (2 * figures > len(fields) or 2 * figures == len(fields) == 2)
     values, labels = _read_plain(lines[first:], delimiter, width), []
     if values is None or len(numeric) < width:
         kept = []

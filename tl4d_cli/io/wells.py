@@ -218,15 +218,19 @@ def _choose_curve(
             for name, curve in logs.curves.items()
             if re.search(r"(?i)bulk density\s*$", curve.description)
         ]
-    readings = []
+    readings, rejected = [], []
     for name in names:
         unit, values = _in_si(logs.curves[name], kind, sonic_unit)
         low, high = PHYSICAL[kind]
         values = np.where((values >= low) & (values <= high), values, np.nan)
         if count := int(np.isfinite(values).sum()):
             readings.append((count, f"{name} ({unit})", values))
+        if count < 0.6 * (given := np.sum(logs.curves[name].values > 0)) and kind != "porosity":
+            rejected.append((count, f"{1 - count / given:.0%} of {name} is unphysical as {unit}"))
     # A later name wins only if it is clearly more complete.
     most = max((count for count, _, _ in readings), default=0)
+    if rejected and max(rejected)[0] >= most:
+        log.warning(f"{logs.file.name}: {max(rejected)[1]}, and is dropped. Check its unit.")
     return next(((label, values) for count, label, values in readings if count >= 0.97 * most), None)
 
 
@@ -234,13 +238,18 @@ def _in_si(curve: Curve, kind: str, sonic_unit: str | None) -> tuple[str, Array]
     values = np.where(curve.values > 0, curve.values, np.nan) if kind != "porosity" else curve.values
     typical = median(values)
     if kind == "density":
+        if curve.unit.lower().startswith("lb/f"):
+            return "lb/ft3", 0.45359237 / FOOT_M**3 * values
         return ("g/cm3", 1000 * values) if typical < 10 else ("kg/m3", values)
     if kind == "porosity":
         return ("%", values / 100) if typical > 1 else ("fraction", values)
     stated = curve.unit.lower().replace("\xb5", "u").replace("\u03bc", "u")
-    unit = sonic_unit or next(
-        (name for name, pattern in SONIC_UNITS.items() if re.fullmatch(pattern, stated)), None
-    )
+    unit = next((name for name, pattern in SONIC_UNITS.items() if re.fullmatch(pattern, stated)), None)
+    # A correction to the P sonic's unit cannot turn a shear velocity into a slowness, or the reverse.
+    if sonic_unit and (
+        kind == "sonic" or unit is None or unit.startswith("us") == sonic_unit.startswith("us")
+    ):
+        unit = sonic_unit
     if unit is None and kind == "sonic":  # only values that no other unit could give
         unit = (
             "us/ft"

@@ -7,16 +7,17 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+from scipy import ndimage, optimize, special
 
 from tl4d_cli.arrays import Array, median, percentile, ratio
 from tl4d_cli.kernels.smoothing import box_sum
 
 # Even noise-free data are not taken to repeat better than these, in power: to their typical
-# amplitude, and to the amplitude in the window itself.
-FLOOR_OF_SURVEY, FLOOR_OF_WINDOW = 0.01**2, 0.02**2
+# amplitude, to the amplitude in the window itself, and to that of a bright spot.
+FLOOR_OF_SURVEY, FLOOR_OF_WINDOW, FLOOR_OF_SPOT = 0.02**2, 0.03**2, 0.06**2
 LARGEST_SCORE = 37.0  # beyond it a probability underflows
 CLEAR_SCORE = 4.0
+PLAIN_CHANGE, PLAIN_SHARE = 12.0, 0.1  # of the noise's energy and of the signal's, in three bins together
 LEAST_BACKGROUND = 30  # bins
 
 
@@ -28,6 +29,14 @@ def best_of(scores: Array, trials: float | Array) -> Array:
     """The score of the largest among independent trials (Sidak's correction)."""
     with np.errstate(divide="ignore"):
         return score_of(-np.expm1(trials * np.log1p(-special.ndtr(-scores))))
+
+
+def window_quantile(values: Array, share: float, least: int = 1) -> Array:
+    """Over each bin's windows; NaN if fewer than `least` have data. Quicker than NumPy's nanquantile."""
+    ordered, counts = np.sort(values, axis=2), np.isfinite(values).sum(axis=2, keepdims=True)
+    position = share * np.maximum(counts - 1, 0)
+    low, high = (np.take_along_axis(ordered, part(position).astype(int), 2) for part in (np.floor, np.ceil))
+    return np.where(counts >= least, low + (high - low) * (position % 1), np.nan)[..., 0]
 
 
 def _median(values: Array, axis: int | tuple[int, int]) -> Array:
@@ -44,9 +53,14 @@ class EnergyLaw:
     scale: float = 1 / 3
 
     @classmethod
-    def fit(cls, ratios: Array) -> "EnergyLaw":
-        """From the median and one high quantile, which a few real changes hardly move."""
-        ratios = ratios[np.isfinite(ratios)]
+    def fit(cls, ratios: Array, of_signal: Array) -> "EnergyLaw":
+        """From the median and one high quantile. A wide leak would pass for a long tail, so plain ones are left out.
+
+        `of_signal` is each energy over the signal's, which tells them from bright spots that repeat imperfectly.
+        """
+        extreme = (ratios > PLAIN_CHANGE * max(median(ratios), 1)) & (of_signal > PLAIN_SHARE)
+        plain = extreme & (box_sum(extreme.astype(np.int8), (1, 1)) >= 3)
+        ratios = ratios[np.isfinite(ratios) & ~ndimage.maximum_filter(plain, 3)]
         rank = 0.99 if ratios.size > 3000 else 0.95
         middle, high = median(ratios), percentile(ratios, 100 * rank)
         if not (ratios.size >= 100 and middle > 0.2):  # too few, or the floors are far above the noise
@@ -83,12 +97,19 @@ class Noise:
     window_levels: Array
     signal_share: float
     floor: float
+    brightest_usual: float  # signal
 
     @classmethod
-    def fit(cls, differences: Array, signals: Array, radii: tuple[int, int]) -> "Noise":
+    def fit(cls, differences: Array, signals: Array, radii: tuple[int, int], above: int) -> "Noise":
+        """The first `above` windows lie over the reservoir, and the rest beneath it."""
         floor = FLOOR_OF_SURVEY * float(np.nanmean(signals, dtype=float)) + 1e-30
         levels = _median(differences, (0, 1)) + 1e-6 * floor
-        own = _median(differences / levels, 2)
+        relative = differences / levels
+        # A chimney changes most windows above it. Unlike noise, it spares a few, and those beneath.
+        spared = np.fmin(
+            6 * window_quantile(relative, 0.15), 3 * window_quantile(relative[..., above:], 0.5, least=3)
+        )
+        own = np.fmin(window_quantile(relative, 0.5), spared)
         known = np.isfinite(own)
         around = ratio(box_sum(np.nan_to_num(own), radii), box_sum(1.0 * known, radii), np.nan)
         bins = np.fmax(around, own / 1.5)  # a trace that is noisy from end to end is its own measure
@@ -99,16 +120,18 @@ class Noise:
             np.fmin(levels, 4 * _median(np.lib.stride_tricks.sliding_window_view(padded, 7), 1))
         )
         background = bins[..., None] * levels
-        bright = (signals > percentile(signals[::2, ::2], 97)) & (signals > 0)
-        excess = (differences - 1.6 * background)[bright] / signals[
-            bright
-        ]  # 1.6 medians is the upper quartile
-        return cls(bins, levels, float(np.fmax(percentile(excess, 75), FLOOR_OF_WINDOW)), floor)
+        brightest_usual = percentile(signals[::2, ::2], 97)
+        bright = (signals > brightest_usual) & (signals > 0)
+        # 1.6 medians is the upper quartile.
+        excess = (differences - 1.6 * background)[bright] / signals[bright]
+        return cls(
+            bins, levels, float(np.fmax(percentile(excess, 75), FLOOR_OF_WINDOW)), floor, brightest_usual
+        )
 
     def expected(self, signals: Array, window_levels: Array | float) -> Array:
-        return (
-            np.maximum(self.bin_levels[..., None] * window_levels, self.floor) + self.signal_share * signals
-        )
+        background = np.maximum(self.bin_levels[..., None] * window_levels, self.floor)
+        spots = np.maximum(signals - self.brightest_usual, 0)  # too few to show how well they repeat
+        return background + self.signal_share * signals + FLOOR_OF_SPOT * spots
 
 
 def quiet_level(ratios: Array, law: EnergyLaw) -> float:

@@ -21,6 +21,7 @@ class WaveletFit:
     response: Array  # trace spectrum = response * spectrum of log impedance, at `Band.frequencies`
     synthetic: Array
     correlation: float
+    power: Array  # of the signal in a trace
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,9 @@ class Band:
         power = (abs(np.fft.rfft(traces * taper, self.length)) ** 2).mean(axis=0) / np.mean(
             np.sum(taper**2, axis=-1)
         )
+        return self.smoothed(power, taper)
+
+    def smoothed(self, power: Array, taper: Array) -> Array:
         width = self.length * max(0.06 / self.period, 1.5 / np.count_nonzero(taper, axis=-1).mean())
         radius = min(int(4 * width), power.size - 1)
         weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
@@ -71,7 +75,8 @@ def fit_wavelet(
     trace = np.where(window, np.nan_to_num(trace), 0)
     taper = soft_window(window, band.period)
     total = band.power(trace, taper)
-    signal = np.maximum(total - noise, 0.05 * total)
+    # Where noise dominates, the difference is rough, and the refinement below would sharpen its dips.
+    signal = total * band.smoothed(np.maximum(1 - ratio(noise, total), 0.05), taper)
     amplitude = np.sqrt(
         signal
         / max(band.power(np.fft.irfft(reflectivity, band.length)[: band.count], 1 + 0 * taper).mean(), 1e-30)
@@ -90,9 +95,12 @@ def fit_wavelet(
                 np.clip(ratio(signal, band.power(synthetic(shift, phase), taper), 1.0), 0.01, 100)
             )
     fitted = synthetic(shift, phase)
+    # Where noise has dug a notch in the wavelet, it must not be said to carry signal: inversion divides by it.
+    in_window = np.fft.irfft(reflectivity * np.exp(-2j * np.pi * band.frequencies * shift))[: band.count]
+    power = np.minimum(band.power(fitted, taper), 2 * amplitude**2 * band.power(in_window, taper))
     correlation = ratio(trace @ fitted, np.sqrt(trace @ trace * (fitted[window] @ fitted[window])))
     return WaveletFit(
-        shift, phase, amplitude * np.exp(1j * phase) * band.reflection, fitted, float(correlation)
+        shift, phase, amplitude * np.exp(1j * phase) * band.reflection, fitted, float(correlation), power
     )
 
 

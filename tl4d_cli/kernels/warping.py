@@ -14,6 +14,7 @@ from tl4d_cli.kernels.leakage import differentiate
 from tl4d_cli.kernels.smoothing import running_mean, solve_smooth
 
 PASSES = 3
+LOOSE_START = 8
 NOISE_RADIUS = 3  # nodes
 # What `fit_nodes` returns for each node:
 SHIFT, VARIANCE, MEASURED, WEIGHT, BASELINE_ENERGY, MONITOR_ENERGY, CROSS_ENERGY = range(7)
@@ -83,6 +84,19 @@ def _measure(sums: Array, state: Array, noise_factor: float, period: float, work
         weights[node] = steepness * likeness[node] ** 2 / (noise_factor * noise[node]) if usable else 0.0
 
 
+@inline
+def _link(
+    shifts: Array, counts: Array, split: int, period: float, drift: float, first: bool, links: Array
+) -> None:
+    """The penalty on each step from node to node, which is weaker where the shifts so far have one."""
+    for node in range(shifts.size - 1):
+        jump = abs(shifts[unsigned(node + 1)] - shifts[node])
+        # The coarse search's small steps are rounding. A loose start lets a real one, as at a leak, emerge.
+        jump = LOOSE_START * drift if first and jump < period / 4 else jump
+        jump = jump if counts[node] * counts[unsigned(node + 1)] > 0 else 0.0
+        links[node] = 1 / (period**2 if node == split else drift**2 + jump**2 / 2)
+
+
 @kernel
 def fit_nodes(
     baseline: Array,
@@ -121,13 +135,9 @@ def fit_nodes(
                 )
             _node_sums(fixed, slope, moved, step, sums)
             _measure(sums, state, noise_factor, period, work)
-            for node in range(nodes - 1):
-                jump = abs(shifts[node + 1] - shifts[node])
-                is_rounding = sweep == 0 and jump < period / 4  # of the coarse search
-                if is_rounding or sums[6, node] == 0 or sums[6, node + 1] == 0:
-                    jump = 0.0
-                links[node] = 1 / (period**2 if node == splits[row, column] else drift**2 + jump**2 / 2)
-            solve_smooth(measured, weights, links, shifts, variance)
+            for _ in range(2 if sweep else 1):
+                _link(shifts, sums[6], splits[row, column], period, drift, sweep == 0, links)
+                solve_smooth(measured, weights, links, shifts, variance)
         for node in range(nodes):
             for part in range(4):
                 fits[part, row, column, node] = state[part, node]

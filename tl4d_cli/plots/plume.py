@@ -22,6 +22,7 @@ TITLES = {
     "overburden_significance": "Evidence for change above the reservoir",
     "pulldown_limit": "Smallest detectable pull-down",
     "amplitude_limit_pct": "Smallest detectable amplitude change",
+    "overburden_limit_pct": "Smallest detectable change above the top",
 }
 EVIDENCE_SCALE = Scale("Blues", 0, 12)
 

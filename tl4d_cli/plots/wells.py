@@ -10,7 +10,7 @@ from tl4d_cli.io.netcdf import NetcdfFile
 from tl4d_cli.io.wells import depths_m
 from tl4d_cli.plots.style import plain
 
-MOST_TRACKS = 12
+MOST_TRACKS = 16
 TIE_INCHES = 4.4
 
 
@@ -40,6 +40,7 @@ def log_figure(logs: LogFile, names: list[str]) -> tuple[Figure, list[str]]:
             axes.set_xlim(low - 0.1 * (high - low), high + 0.1 * (high - low))
         axes.set_title(plain(f"{name}\n{curve.unit if curve.unit != '1' else ''}"), fontsize=9)
         axes.tick_params(axis="x", labelsize=7)
+        axes.locator_params(axis="x", nbins=3)
         axes.grid(alpha=0.3)
     panels[0].set(ylim=(depth.max(), depth.min()), ylabel="Measured depth (m)")
     figure.suptitle(plain(logs.header.get("WELL", (logs.file.name,))[0]))

@@ -87,18 +87,25 @@ class _Calibration:
         gain = 0 * static + (1 if gains is None else np.take_along_axis(gains, middle, 2)[..., 0])
         if not self.shift:
             shifts *= 0
-
-        def cut(traces: Array) -> Array:
-            return cut_windows(traces, starts.astype(float), self.window.length)
-
-        reference = cut(measured.baseline)
         return {
             "baseline": measured.baseline,
             "monitor": monitor,
             "time_shift": self.aligner.total_shift_ms(shifts, block),
-            "nrms_before": repeatability(reference, cut(measured.monitor), 0)[0],
-            "nrms_after": repeatability(reference, cut(monitor), 0)[0],
+            **nrms_before_and_after(self.window, block, measured.baseline, measured.monitor, monitor),
             "static": static,
             "gain": gain,
             "gaps": coverage(measured.baseline, measured.monitor)["gaps"],
         }
+
+
+def nrms_before_and_after(
+    window: Window, block: Block, baseline: Array, raw: Array, calibrated: Array
+) -> Arrays:
+    starts = window.starts[block.target].astype(float)
+    reference, *monitors = (
+        cut_windows(traces, starts, window.length) for traces in (baseline, raw, calibrated)
+    )
+    return {
+        name: repeatability(reference, monitor, 0)[0]
+        for name, monitor in zip(("nrms_before", "nrms_after"), monitors)
+    }

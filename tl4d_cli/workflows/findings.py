@@ -7,6 +7,7 @@ import numpy as np
 from tl4d_cli.arrays import median, percentile
 from tl4d_cli.io.html_page import Point
 from tl4d_cli.io.netcdf import NetcdfFile
+from tl4d_cli.workflows.evidence import WELL_TESTED_PCT
 from tl4d_cli.workflows.well_tie import is_poor_tie
 
 MOST_NAMED = 5
@@ -74,22 +75,7 @@ def plume_findings(dataset: NetcdfFile) -> list[Point]:
         )
         lead = f"The overburden has changed in {counted(len(leaks), 'place', 'places')}."
         points.append((lead, f"This could be a leak, and needs investigation: {places}.", True))
-    elif np.isfinite(dataset.read_map("overburden_significance")).any():
-        points.append(
-            (
-                "No leak is detected.",
-                "Nothing above the reservoir changed by more than the noise there.",
-                False,
-            )
-        )
-    else:
-        points.append(
-            (
-                "The overburden could not be tested.",
-                "Too little of the record lies above the reservoir.",
-                True,
-            )
-        )
+    points += _overburden_findings(dataset, bool(leaks))
     if bodies and np.isfinite(bodies[0]["most_mass_t"]):
         least, most = (rounded(sum(body[key] for body in bodies)) for key in ("least_mass_t", "most_mass_t"))
         points.append(
@@ -132,6 +118,28 @@ def plume_findings(dataset: NetcdfFile) -> list[Point]:
     ]
 
 
+def _overburden_findings(dataset: NetcdfFile, has_leak: bool) -> list[Point]:
+    tested = float(np.nanmean(dataset.read_map("overburden_tested_pct")))
+    if not tested > 0:
+        return [
+            (
+                "The overburden could not be tested.",
+                "Too little of the record lies above the reservoir.",
+                True,
+            )
+        ]
+    points: list[Point] = []
+    if not has_leak:
+        text = "Nothing above the reservoir changed by more than the noise there."
+        if np.isfinite(limit := median(dataset.read_map("overburden_limit_pct"))):
+            text += f" A change of {rounded(limit)} % in a typical reflection would have shown."
+        points.append(("No leak is detected.", text, False))
+    if tested < WELL_TESTED_PCT:
+        text = "The rest is muted, is missing from a survey or has no horizons. A leak there would not show."
+        points.append((f"Only {tested:.0f} % of the overburden could be tested.", text, True))
+    return points
+
+
 def _pulldown_finding(dataset: NetcdfFile) -> list[Point]:
     if "pulldown" not in dataset:
         return []
@@ -142,6 +150,9 @@ def _pulldown_finding(dataset: NetcdfFile) -> list[Point]:
     )
     if not reliable.any():
         return [("The pull-down cannot be measured reliably.", "", False)]
+    if "body_number" in dataset and median(pulldown[inside][reliable]) < 0:
+        text = "CO2 delays them. Either it has left, or the two surveys were given in the wrong order."
+        return [("Deeper reflections come earlier than before.", text, True)]
     text = f"Its standard error is about {rounded(median(dataset.read_map('pulldown_error')[inside][reliable]))} ms."
     if reliable.mean() < 0.95:
         text += f" In {1 - reliable.mean():.0%} of these bins it is unreliable, and estimates there reach "
@@ -172,18 +183,19 @@ def findings_of(dataset: NetcdfFile, has_plume: bool) -> list[Point]:
     if dataset.kind == "impedance" and "reservoir_ai_change_pct" in dataset:
         ties = records(dataset, "well")
         poor = any(is_poor_tie(tie["tie_correlation"], tie["tie_chance"]) for tie in ties)
-        fall = rounded(max(-percentile(dataset.read_map("reservoir_ai_change_pct"), 1), 0))
+        change, reliable = dataset.read_map("reservoir_ai_change_pct"), dataset.read_map("reliable") == 1
+        fall = max(-percentile(change[reliable] if reliable.any() else change, 1), 0)
         text = "; ".join(
             f"well {tie['well']} ties at {tie['tie_correlation']:.2f}, where chance gives {tie['tie_chance']:.2f}"
             for tie in ties
         )
-        return [
-            (
-                f"The reservoir's impedance fell by up to {fall} %.",
-                f"{'The tie is poor, so this is in doubt' if poor else 'For the scale'}: {text}.",
-                poor,
-            )
-        ]
+        text = f"{'The tie is poor, so this is in doubt' if poor else 'For the scale'}: {text}."
+        if not reliable.any():
+            text += " No pull-down confirms its size."
+        elif (doubtful := -percentile(change[~reliable], 1)) > 1.2 * fall:
+            text += f" Where the pull-down is unreliable, estimates reach {rounded(doubtful)} %."
+        lead = f"fell by up to {rounded(fall)} %" if fall >= 1 else "shows no fall of even 1 %"
+        return [(f"The reservoir's impedance {lead}.", text, poor)]
     if dataset.kind == "comparison":
         best = min(records(dataset, "prediction"), key=lambda row: row["rank"])
         key, label = (
@@ -223,7 +235,7 @@ def blind_spots(plume: NetcdfFile | None) -> list[Point]:
             points.append(
                 (
                     "Gaps.",
-                    f"{counted(untested, 'bin has', 'bins have')} no data from one survey or the other.",
+                    f"{counted(untested, 'bin lacks', 'bins lack')} one of the surveys, or the horizons.",
                 )
             )
         if plume.grid.is_line:

@@ -1,5 +1,7 @@
 """Inverting the aligned difference for the change in impedance."""
 
+import logging
+
 import numpy as np
 from scipy import fft
 
@@ -13,6 +15,8 @@ from tl4d_cli.workflows.align import Aligner, announce_alignment
 from tl4d_cli.workflows.pulldown import measure_pulldown
 from tl4d_cli.workflows.signature import Pilot, measure_signature
 from tl4d_cli.workflows.windows import check_reservoir, has_room_below
+
+log = logging.getLogger(__name__)
 
 CELLS_PER_PERIOD, MOST_CELLS = 4, 96
 PULLDOWN_MODEL_ERROR = 0.12  # the share of the change that is density's is only assumed
@@ -30,15 +34,21 @@ class ChangeInverter:
     ) -> None:
         grid = pair.grid
         check_reservoir(pair)
-        announce_alignment(pair)
-        signature = measure_signature(pair)
+        raw = not pair.same_wavelet
+        announce_alignment(pair, calibrating=raw)
+        signature = measure_signature(pair, match_spectrum=raw, match_phase=raw)
         self.band, self.totals = band, np.full(grid.shape, np.nan)
         self.total_variances, pulldown = self.totals, None
+        self.reliable = np.zeros(grid.shape, bool)
         if has_room_below(pair, signature.scales.period):
             maps = measure_pulldown(pair, signature)
-            pulldown = maps["pulldown"]
-            self._set_totals(pair, pulldown, maps["pulldown_error"], density_share)
-        self.aligner = Aligner(pair, signature, pulldown)
+            pulldown, self.reliable = maps["pulldown"], maps["reliable"]
+            # A doubtful cycle is still the best guide. Dropping it would put false steps into the result.
+            loosest = np.maximum(0.15 * abs(pulldown), 0.1 * signature.scales.period * grid.interval_ms)
+            self._set_totals(pair, pulldown, np.minimum(maps["pulldown_error"], loosest), density_share)
+        else:
+            log.warning("The record ends too soon to show a pull-down, so the change will be underestimated.")
+        self.aligner = Aligner(pair, signature, pulldown, calibrating=raw)
         self.halo = (0, 0) if pair.aligned else self.aligner.halo
         power = abs(response) ** 2
         noise = self._difference_noise(pair) + 1e-3 * LEAK_POWER * power.max()
@@ -78,8 +88,11 @@ class ChangeInverter:
             else np.zeros(self.band.frequencies.size)
         )
 
-    def invert(self, spectra: Array, missing: Array, block: Block) -> tuple[Array, Array]:
-        """The monitor's impedance over the baseline's, and the mean of its logarithm in the reservoir."""
+    def invert(self, spectra: Array, missing: Array, block: Block) -> tuple[Array, Array, Array]:
+        """The monitor's impedance over the baseline's, and maps for the reservoir.
+
+        Those are the mean change in log impedance, and its sign by the waveforms alone.
+        """
         count, length = self.band.count, self.band.length
         tops, bottoms, totals, variances = (
             np.ascontiguousarray(values[block.target])
@@ -97,4 +110,19 @@ class ChangeInverter:
         change = fft.irfft(spectra, length, overwrite_x=True)[..., :count] + inside[..., :count]
         change[missing] = np.nan
         mean = ratio(inside.sum(axis=2), bottoms - tops)
-        return np.exp(change, out=change), np.where(missing.all(axis=2), np.nan, mean)
+        first, last = (
+            np.nan_to_num(edge).round().clip(0, count - 1).astype(int) for edge in (tops, bottoms + 1)
+        )
+        samples = np.arange(first.min(), last.max())
+        between = (samples >= first[..., None]) & (samples < last[..., None])
+        signs = np.sign((projected[..., samples] * between).sum(axis=2))
+        return np.exp(change, out=change), np.where(missing.all(axis=2), np.nan, mean), signs
+
+    def check_polarity(self, signs: Array) -> None:
+        """Where the pull-down is clear, the waveforms should say the same of the change's sign."""
+        clear = self.reliable & (self.totals**2 > 16 * self.total_variances)
+        if clear.sum() >= 5 and np.mean(signs[clear] * self.totals[clear] < 0) > 0.9:
+            log.warning(
+                "The waveforms and the pull-down disagree on the sign of the change, so the result is in doubt. "
+                "The wavelet's polarity may be wrong: check the tie, and that --tie-survey has the baseline's."
+            )

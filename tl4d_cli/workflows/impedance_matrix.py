@@ -71,7 +71,8 @@ def ei_matrix(
         ratios, logs, well_origin = _well_profile(dataset, wells)
         origin += well_origin
     elif isinstance(vs_vp, int | float):
-        ratios = float(vs_vp)
+        if (ratios := float(vs_vp)) < 0:
+            raise UsageError("--vs-vp cannot be negative.")
     else:
         survey = open_survey(vs_vp)
         covered, ratios, _ = on_common_grid(

@@ -28,12 +28,14 @@ log = logging.getLogger(__name__)
 
 DYNAMIC_RANGE = 1e-3  # in power: frequencies this far under the peak are not trusted, however clean
 WAVELET_PERIODS = 4
+GAP_MS = 100.0  # a gap in the log matters within this time of the reservoir
 BY_WELL = ("well",)
 QUANTITIES = {
     "ai_baseline": Quantity("kg/m2/s", "acoustic impedance, baseline"),
     "ai_monitor": Quantity("kg/m2/s", "acoustic impedance, monitor"),
     "ai_change_pct": Quantity("%", "change in acoustic impedance", signed=True),
     "reservoir_ai_change_pct": Quantity("%", "mean change in impedance between the horizons", signed=True),
+    "reliable": Quantity("1", "1 where a trusted pull-down sets the size of the change", dtype="i1"),
     "wavelet_time": Quantity("ms", "time in the wavelet", dims=("wavelet_time",), dtype="f8"),
     "wavelet": Quantity("1", "wavelet, for unit reflectivity", dims=("wavelet_time",)),
     "well": Quantity("1", "well name", dims=BY_WELL, dtype="str"),
@@ -101,6 +103,9 @@ def invert_ai(
         halo = change.halo if change else (0, 0)
         floats = (ALIGNING_FLOATS_PER_SAMPLE + 8) * band.length
         maps = run_blocks("Inverting", grid.shape, job, floats_per_bin=floats, halo=halo, sink=result)
+        if change:
+            change.check_polarity(maps.pop("signs"))
+            maps["reliable"] = change.reliable
         result.write_all(
             maps | (dict(zip(("top", "bottom"), pair.horizons())) if pair.top is not None else {})
         )
@@ -153,12 +158,15 @@ class _Inversion:
             muted = np.logical_and.accumulate((monitor == 0) | (baseline == 0), axis=2)
             monitor[muted & (monitor != baseline)] = np.nan
         difference = np.subtract(monitor, baseline, out=monitor)
-        factor, mean = self.change.invert(self._spectra(difference, block), np.isnan(difference), block)
+        factor, mean, signs = self.change.invert(
+            self._spectra(difference, block), np.isnan(difference), block
+        )
         return {
             "ai_baseline": impedance,
             "ai_monitor": impedance * factor,
             "ai_change_pct": np.multiply(np.subtract(factor, 1, out=factor), 100, out=factor),
             "reservoir_ai_change_pct": 100 * np.expm1(mean),
+            "signs": signs,
         }
 
     def _spectra(self, traces: Array, block: Block) -> Array:
@@ -217,6 +225,12 @@ def _check_log_reaches_reservoir(tie: Tie, pair: Pair, at: tuple[int, int]) -> N
     extents = f"{tie.well.file_name}: the log covers {span(np.round(logged))} ms, and {reservoir}."
     if not ((logged >= top - 1) & (logged <= bottom + 1)).any():
         raise Tl4dError(f"{extents} It misses the reservoir: give a well that reaches it.")
+    near = (logged > top - GAP_MS) & (logged < bottom + GAP_MS)
+    gaps = np.diff(logged)[near[1:] | near[:-1]]
+    if gaps.max(initial=0) > GAP_MS / 10:
+        log.warning(
+            f"{tie.well.file_name}: the log has a gap of {gaps.max():.0f} ms at the reservoir, which weakens the tie."
+        )
     if logged[0] > top or logged[-1] < bottom:
         log.warning(f"{extents} Beyond the log, its end value is used.")
 

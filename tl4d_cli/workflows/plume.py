@@ -15,14 +15,20 @@ from tl4d_cli.grid import Grid
 from tl4d_cli.io.csv_writer import write_csv
 from tl4d_cli.io.files import PathLike, Source
 from tl4d_cli.io.netcdf import Provenance
-from tl4d_cli.io.outlines import check_outline_name, map_positions, read_points, write_outlines
+from tl4d_cli.io.outlines import (
+    check_outline_name,
+    crosses_itself,
+    map_positions,
+    read_points,
+    write_outlines,
+)
 from tl4d_cli.io.pair import Pair
 from tl4d_cli.io.results import Quantity, ResultWriter, create_result
 from tl4d_cli.kernels.detection import score_of
 from tl4d_cli.workflows import calibrate, shifts
 from tl4d_cli.workflows.align import Aligner, announce_alignment
 from tl4d_cli.workflows.co2_mass import MassModel
-from tl4d_cli.workflows.evidence import Evidence
+from tl4d_cli.workflows.evidence import WELL_TESTED_PCT, Evidence
 from tl4d_cli.workflows.pulldown import measure_pulldown
 from tl4d_cli.workflows.signature import DEFAULT_MAX_SHIFT_MS, measure_signature
 from tl4d_cli.workflows.windows import check_reservoir, has_room_below
@@ -57,6 +63,10 @@ QUANTITIES = {
     "overburden_anomaly": Quantity("1", "1 where the overburden changed", dtype="i1"),
     "overburden_significance": Quantity("sigma", "evidence for change above the top, at its strongest time"),
     "overburden_time": Quantity("ms", "time of the overburden anomaly"),
+    "overburden_tested_pct": Quantity("%", "share of the overburden that could be tested"),
+    "overburden_limit_pct": Quantity(
+        "%", "smallest change that would show above the top, of a typical reflection"
+    ),
     "pulldown_limit": Quantity("ms", "smallest pull-down that one bin would show"),
     "amplitude_limit": Quantity("1", "smallest RMS amplitude change that one bin would show"),
     "amplitude_limit_pct": Quantity(
@@ -101,6 +111,10 @@ class Site:
             ring, _, path = read_points(boundary, grid)
             if np.unique(ring).size < 3:
                 raise Tl4dError(f"{path.name}: a boundary needs at least three corners.")
+            if crosses_itself(ring):
+                raise Tl4dError(
+                    f"{path.name}: the boundary crosses itself. List its corners in order around it."
+                )
             origin += Provenance(paths=(path,))
         return cls(wells, ring, origin)
 
@@ -143,7 +157,11 @@ def plume(
     flagged = evidence.reservoir > score_of(false_alarm)
     bodies = _confirmed(flagged, evidence.reservoir > score_of(survey_false_alarm / tested.sum()))
     trials = max(evidence.overburden_windows.sum(), 1)
-    seeds = evidence.overburden > score_of(survey_false_alarm / trials)
+    seed_score = float(score_of(survey_false_alarm / trials))
+    seeds = evidence.overburden > seed_score
+    coverage = np.where(
+        np.isfinite(evidence.reservoir) | np.isnan(pair.horizons()[0]), evidence.overburden_tested_pct, np.nan
+    )
     leaks = _confirmed(
         seeds | (evidence.overburden > score_of(false_alarm / np.maximum(evidence.overburden_windows, 1))),
         seeds,
@@ -156,10 +174,12 @@ def plume(
         "overburden_time": np.where(
             leaks > 0, grid.samples[0] + grid.interval_ms * evidence.overburden_sample, np.nan
         ),
+        "overburden_tested_pct": coverage,
+        "overburden_limit_pct": evidence.overburden_limit_pct(seed_score),
         "body_number": bodies,
         **evidence.limits(false_alarm),
         **dict(zip(("top", "bottom"), pair.horizons())),
-        **pair.repeatability,
+        **evidence.repeatability,
     }
     if pulldown:
         maps |= {
@@ -324,9 +344,20 @@ def _summary(
         "plume_bodies": len(bodies),
         "plume_area_m2": sum(facts["area_m2"] for facts in bodies),
         "overburden_anomalies": len(table) - len(bodies),
+        "overburden_tested_pct": float(np.nanmean(maps["overburden_tested_pct"])),
+        "median_overburden_limit_pct": median(maps["overburden_limit_pct"]),
         "median_pulldown_limit_ms": median(maps["pulldown_limit"]),
         "median_amplitude_limit_pct": median(maps["amplitude_limit_pct"]),
     }
+    if summary["overburden_tested_pct"] < WELL_TESTED_PCT:
+        log.warning(
+            f"Only {summary['overburden_tested_pct']:.0f} % of the overburden could be tested for leaks. "
+            "The rest is muted, unrecorded or without horizons."
+        )
+    if bodies and bodies[0]["mean_pulldown_ms"] < 0:
+        log.warning(
+            "Beneath the largest body the monitor is earlier, not later. Is the baseline given first?"
+        )
     if site.injectors:
         summary["bodies_touching_no_injector"] = [
             facts["body"] for facts in bodies if facts["injectors"] == "none"

@@ -15,6 +15,7 @@ from tl4d_cli.errors import Tl4dError, UsageError
 from tl4d_cli.io.files import STREAM, PathLike, Source
 from tl4d_cli.io.html_page import Page
 from tl4d_cli.io.netcdf import NetcdfFile, Provenance
+from tl4d_cli.io.regrid import find_overlap
 from tl4d_cli.io.results import history_line
 from tl4d_cli.plots.plume import growth_figure, plume_figure, section_figure
 from tl4d_cli.plots.results import result_figure
@@ -79,6 +80,8 @@ def report(
             )
     plumes = [dataset for dataset in datasets if dataset.kind == "plume"]
     latest = plumes[-1] if plumes else None
+    for earlier in plumes[:-1]:  # refuses surveys of another place
+        find_overlap(plumes[-1].grid, earlier.grid, f"{earlier.name} and {plumes[-1].name}")
     points = (
         plume_findings(latest)
         if latest
@@ -193,7 +196,10 @@ def _add_plume(page: Page, dataset: NetcdfFile) -> None:
     caption = (
         "The smallest change that would be marked in one bin alone. A wider patch shows at a lower level."
     )
-    page.picture(_png(plume_figure(dataset, ("pulldown_limit", "amplitude_limit_pct"))), caption)
+    page.picture(
+        _png(plume_figure(dataset, ("pulldown_limit", "amplitude_limit_pct", "overburden_limit_pct"))),
+        caption,
+    )
 
 
 def _add_ranking(page: Page, dataset: NetcdfFile) -> None:

@@ -198,8 +198,9 @@ def _tie_over(
         for series in (trace, backwards)
     )
     time_ms = times.time_ms + fit.shift * grid.interval_ms
-    signal = band.power(fit.synthetic, taper)
-    return Tie(well, times, time_ms, grid, at, band, fit, trace, window, signal, noise, control.correlation)
+    return Tie(
+        well, times, time_ms, grid, at, band, fit, trace, window, fit.power, noise, control.correlation
+    )
 
 
 def _traces_at_well(
