@@ -2,6 +2,7 @@
 
 import json
 import sys
+import warnings
 
 import netCDF4
 import numpy as np
@@ -31,6 +32,7 @@ def with_si4ti(cubes, settings):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", FutureWarning)
     with netCDF4.Dataset("pair.nc") as pair:
         surveys = [pair[name][:].filled(0) for name in ("baseline", "monitor")]
     invert = {"PyLops": with_pylops, "si4ti": with_si4ti}[sys.argv[1]]

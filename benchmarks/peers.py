@@ -28,18 +28,18 @@ INVERTER = [sys.executable, Path(__file__).resolve().with_name("peer_inversions.
 TIMESHIFT_SETTINGS = [
     ["-r", resolution, "-H", across, "-V", down, *correct]
     for resolution, across, down, correct in itertools.product(
-        (0.02, 0.05), (0.01, 0.1, 1), (0.01, 0.1, 1), ([], ["-c"])
+        (0.01, 0.02, 0.05), (0.003, 0.01, 0.03, 0.1), (0.01, 0.1, 1, 3), ([], ["-c"])
     )
 ]
 INVERSION_SETTINGS = {
-    "PyLops, trace by trace": [{"explicit": True, "epsI": damping} for damping in (1e-3, 1e-2, 1e-1)],
+    "PyLops, trace by trace": [{"explicit": True, "epsI": damping} for damping in (0.03, 0.1, 0.3, 1, 3)],
     "PyLops, smooth across traces": [
         {"epsR": smoothing, "damp": damping, "iter_lim": 40}
-        for smoothing, damping in itertools.product((0.3, 1, 3), (0.03, 0.1))
+        for smoothing, damping in itertools.product((1, 3, 10), (0.1, 0.3))
     ],
     "si4ti": [
         {"damping_4D": damping, "latsmooth_4D": smoothing}
-        for damping, smoothing in itertools.product((1e-4, 1e-2), (0.25, 1, 4))
+        for damping, smoothing in itertools.product((1e-5, 1e-4), (0.1, 0.25, 1, 4))
     ],
 }
 
@@ -121,6 +121,7 @@ def impedance_scores(site, baseline, change, is_relative=False):
     return {
         "baseline_error_pct": 100 * rms(below(site, baseline - true, 2 * site.peak_hz)[..., inner]),
         "sand_change_found": np.sum(mean_over(change, sand) * true_change) / np.sum(true_change**2),
+        "sand_error_pct": 100 * rms((mean_over(change, sand) - true_change)[site.plume > 0]),
         "change_error_pct": 100 * rms((change - sand * true_change[..., None])[..., inner]),
     }
 

@@ -16,7 +16,8 @@ from tl4d_cli.arrays import Array
 from tl4d_cli.io.netcdf import keeping_files_open
 
 MIB = 2**20
-RESIDENT_MIB = 230  # Python, numba and the maps of a large survey, before any block is read
+RESIDENT_MIB = 200  # Python and numba, before any block is read
+MAP_BYTES_PER_BIN = 200
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,8 @@ def run_blocks(
     """
     settings = runtime.current()
     memory_mib = settings.memory_mib or 350 + 50 * settings.threads
-    block_mib = max(memory_mib - RESIDENT_MIB, memory_mib / 16) / (settings.threads + 0.5)
+    free_mib = memory_mib - RESIDENT_MIB - MAP_BYTES_PER_BIN * shape[0] * shape[1] / MIB
+    block_mib = max(free_mib, memory_mib / 8) / (settings.threads + 0.5)
     blocks = plan_blocks(shape, halo, int(block_mib * MIB / (4 * floats_per_bin)), whole_rows)
     maps: Arrays = {}
     with (

@@ -8,14 +8,7 @@ from tl4d_cli.commands.running import job_command
 
 @job_command("first-breaks")
 @click.argument("source", type=options.FileName(), metavar="GATHERS")
-@click.option(
-    "-o",
-    "--output",
-    type=options.FileName(written=True),
-    default="-",
-    show_default="stdout",
-    help="CSV file to write.",
-)
+@options.output_of("CSV file to write.")
 @click.option("--shot", type=int, help="The shot to pick [the nearest to the well].")
 @vsp_options.recording
 @options.segy_for_two

@@ -80,7 +80,7 @@ def command(**arguments: Any) -> dict[str, Any]:
     Example:
       tl4d fluid-sub 2008.csv 2010.csv --config configs/cranfield.toml --mixing biot -o elastic.nc
     """
-    from tl4d_cli.io.states import PROPERTIES, StateOptions
+    from tl4d_cli.io.state_columns import PROPERTIES, StateOptions
     from tl4d_cli.workflows.fluid_substitution import Mixing, fluid_sub
 
     arguments["defaults"] = {name: value for name in PROPERTIES if (value := arguments.pop(name)) is not None}

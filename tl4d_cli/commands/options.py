@@ -122,14 +122,13 @@ def combine(*decorators: Decorator) -> Decorator:
     return lambda function: reduce(lambda inner, decorate: decorate(inner), reversed(decorators), function)
 
 
-output = click.option(
-    "-o",
-    "--output",
-    type=FileName(written=True),
-    default="-",
-    show_default="stdout",
-    help="NetCDF file to write.",
-)
+def output_of(help_text: str) -> Decorator:
+    return click.option(
+        "-o", "--output", type=FileName(written=True), default="-", show_default="stdout", help=help_text
+    )
+
+
+output = output_of("NetCDF file to write.")
 machine = combine(
     click.option(
         "--threads", type=click.IntRange(1, 1024), metavar="N", help="Threads to use [all usable cores]."

@@ -8,14 +8,7 @@ from tl4d_cli.commands.running import job_command
 
 @job_command("report")
 @click.argument("sources", nargs=-1, required=True, type=options.FileName(), metavar="RESULT.nc...")
-@click.option(
-    "-o",
-    "--output",
-    type=options.FileName(written=True),
-    default="-",
-    show_default="stdout",
-    help="HTML file to write.",
-)
+@options.output_of("HTML file to write.")
 @click.option("--title", default="CO2 storage: time-lapse seismic report", help="The page's title.")
 def command(**arguments: Any) -> dict[str, Any]:
     """Write one HTML page with the findings, to hand over.

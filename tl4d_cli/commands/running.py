@@ -111,7 +111,11 @@ class JobCommand(click.Command):
         words = ["tl4d", str(self.name)]
         for parameter in self.params:
             name = str(parameter.name)
-            if name in UNRECORDED or ctx.get_parameter_source(name) == click.core.ParameterSource.DEFAULT:
+            if (
+                name in UNRECORDED
+                or name not in ctx.params
+                or ctx.get_parameter_source(name) == click.core.ParameterSource.DEFAULT
+            ):
                 continue
             value = ctx.params[name]
             if isinstance(parameter, click.Option) and parameter.is_flag:

@@ -40,12 +40,12 @@ from tl4d_cli.commands.running import job_command
 @click.option(
     "--well", type=FileName(), multiple=True, help="LAS file, for velocities beneath the receivers."
 )
-@vsp_options.flag
+@click.option("--vsp", is_flag=True, hidden=True, expose_value=False)  # so that it takes what calibrate does
 @vsp_options.recording
 @well_options.curves
 @options.segy_for_two
 @options.machine
-def command(well: tuple[str, ...], vsp: bool, **arguments: Any) -> dict[str, Any]:
+def command(well: tuple[str, ...], **arguments: Any) -> dict[str, Any]:
     """Stack VSP gathers into a section in two-way time.
 
     Zero offset gives a corridor stack, and a walkaway a VSP-CDP stack. Both vintages get the same
@@ -55,10 +55,8 @@ def command(well: tuple[str, ...], vsp: bool, **arguments: Any) -> dict[str, Any
     Example:
       tl4d vsp-stack pair.nc | tl4d calibrate - -o stack.nc
     """
-    log_options, pair = (
-        well_options.take_log_options(arguments),
-        vsp_options.take_either_pair(arguments, least_surveys=1),
-    )
+    log_options = well_options.take_log_options(arguments)
+    pair = vsp_options.take_either_pair(arguments, least_surveys=1)
     from tl4d_cli.workflows.vsp_stack import vsp_stack
 
     return vsp_stack(pair, well=well[0] if well else None, log_options=log_options, **arguments)

@@ -3,7 +3,6 @@
 Energies are (row, column, window). A score is in standard deviations of a normal distribution.
 """
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +17,7 @@ FLOOR_OF_SURVEY, FLOOR_OF_WINDOW, FLOOR_OF_SPOT = 0.02**2, 0.03**2, 0.06**2
 LARGEST_SCORE = 37.0  # beyond it a probability underflows
 CLEAR_SCORE = 4.0
 PLAIN_CHANGE, PLAIN_SHARE = 12.0, 0.1  # of the noise's energy and of the signal's, in three bins together
+MOST_FITTED = 2_000_000  # values; more would cost memory and add nothing
 LEAST_BACKGROUND = 30  # bins
 
 
@@ -39,10 +39,8 @@ def window_quantile(values: Array, share: float, least: int = 1) -> Array:
     return np.where(counts >= least, low + (high - low) * (position % 1), np.nan)[..., 0]
 
 
-def _median(values: Array, axis: int | tuple[int, int]) -> Array:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # an empty bin has no median
-        return np.asarray(np.nanmedian(values, axis))
+def _window_medians(values: Array) -> Array:
+    return np.array([median(values[..., window]) for window in range(values.shape[2])], np.float32)
 
 
 @dataclass(frozen=True)
@@ -58,9 +56,13 @@ class EnergyLaw:
 
         `of_signal` is each energy over the signal's, which tells them from bright spots that repeat imperfectly.
         """
-        extreme = (ratios > PLAIN_CHANGE * max(median(ratios), 1)) & (of_signal > PLAIN_SHARE)
+        stride = 1 + int(np.sqrt(ratios.size / MOST_FITTED))
+        extreme = (ratios > PLAIN_CHANGE * max(median(ratios[::stride, ::stride]), 1)) & (
+            of_signal > PLAIN_SHARE
+        )
         plain = extreme & (box_sum(extreme.astype(np.int8), (1, 1)) >= 3)
-        ratios = ratios[np.isfinite(ratios) & ~ndimage.maximum_filter(plain, 3)]
+        ratios = ratios[::stride, ::stride][~ndimage.maximum_filter(plain, 3)[::stride, ::stride]]
+        ratios = ratios[np.isfinite(ratios)]
         rank = 0.99 if ratios.size > 3000 else 0.95
         middle, high = median(ratios), percentile(ratios, 100 * rank)
         if not (ratios.size >= 100 and middle > 0.2):  # too few, or the floors are far above the noise
@@ -102,8 +104,8 @@ class Noise:
     @classmethod
     def fit(cls, differences: Array, signals: Array, radii: tuple[int, int], above: int) -> "Noise":
         """The first `above` windows lie over the reservoir, and the rest beneath it."""
-        floor = FLOOR_OF_SURVEY * float(np.nanmean(signals, dtype=float)) + 1e-30
-        levels = _median(differences, (0, 1)) + 1e-6 * floor
+        floor = FLOOR_OF_SURVEY * float(np.mean(signals, dtype=float, where=np.isfinite(signals))) + 1e-30
+        levels = _window_medians(differences) + 1e-6 * floor
         relative = differences / levels
         # A chimney changes most windows above it. Unlike noise, it spares a few, and those beneath.
         spared = np.fmin(
@@ -112,26 +114,29 @@ class Noise:
         own = np.fmin(window_quantile(relative, 0.5), spared)
         known = np.isfinite(own)
         around = ratio(box_sum(np.nan_to_num(own), radii), box_sum(1.0 * known, radii), np.nan)
-        bins = np.fmax(around, own / 1.5)  # a trace that is noisy from end to end is its own measure
-        levels = _median(ratio(differences, bins[..., None], np.nan), (0, 1))
+        del relative
+        # A trace that is noisy from end to end is its own measure.
+        bins = np.fmax(around, own / 1.5).astype(np.float32)
+        levels = _window_medians(ratio(differences, bins[..., None], np.nan))
         # A level that towers over those beside it is a change across most of the survey.
         padded = np.pad(levels, 3, constant_values=np.nan)
-        levels = np.nan_to_num(
-            np.fmin(levels, 4 * _median(np.lib.stride_tricks.sliding_window_view(padded, 7), 1))
-        )
-        background = bins[..., None] * levels
+        beside = window_quantile(np.lib.stride_tricks.sliding_window_view(padded, 7)[None], 0.5)[0]
+        levels = np.nan_to_num(np.fmin(levels, 4 * beside)).astype(np.float32)
         brightest_usual = percentile(signals[::2, ::2], 97)
         bright = (signals > brightest_usual) & (signals > 0)
         # 1.6 medians is the upper quartile.
-        excess = (differences - 1.6 * background)[bright] / signals[bright]
+        excess = (differences[bright] - 1.6 * (bins[..., None] * levels)[bright]) / signals[bright]
         return cls(
             bins, levels, float(np.fmax(percentile(excess, 75), FLOOR_OF_WINDOW)), floor, brightest_usual
         )
 
     def expected(self, signals: Array, window_levels: Array | float) -> Array:
         background = np.maximum(self.bin_levels[..., None] * window_levels, self.floor)
-        spots = np.maximum(signals - self.brightest_usual, 0)  # too few to show how well they repeat
-        return background + self.signal_share * signals + FLOOR_OF_SPOT * spots
+        expected = np.maximum(signals - self.brightest_usual, 0)  # spots are too few to show how they repeat
+        expected *= FLOOR_OF_SPOT
+        expected += background
+        expected += self.signal_share * signals
+        return expected
 
 
 def quiet_level(ratios: Array, law: EnergyLaw) -> float:

@@ -11,8 +11,6 @@ import numpy as np
 from tl4d_cli.arrays import Array, ratio
 from tl4d_cli.physics.fluids import FluidState
 
-MIXING_LAWS = ("reuss", "voigt", "hill", "brie", "patchy")
-
 
 @dataclass(frozen=True, eq=False)
 class Frame:

@@ -65,12 +65,6 @@ def unit_label(variable: Variable) -> str:
     return "" if variable.units == "1" else plain(variable.units)
 
 
-def new_figure(rows: int, columns: int, width: float, height: float, **sharing: Any) -> tuple[Figure, Array]:
-    """A figure of panels `width` by `height` inches. It uses no pyplot, so it needs no display."""
-    figure = Figure(figsize=(columns * width, rows * height + 0.4), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
-
-
 def picture_format(output: PathLike) -> str:
     ending = Path(output).suffix.lower()[1:]
     if ending not in FORMATS:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tl4d_cli.arrays import Array
-from tl4d_cli.engine import Block
+from tl4d_cli.engine import Arrays, Block, Compute, Sink, run_blocks
 from tl4d_cli.io.pair import Pair
 from tl4d_cli.kernels.alignment import Alignment
 from tl4d_cli.kernels.interpolation import compose_shifts, warp
@@ -46,12 +46,19 @@ class Aligner:
     ) -> None:
         self.pair, self.signature, self.calibrating = pair, signature, calibrating
         self.tops, self.bottoms = horizon_samples(pair)
-        self.halo = signature.scales.halo
+        self.halo = signature.scales.halo  # for `measure`
+        self.traces_halo = (0, 0) if pair.aligned else self.halo  # for `aligned_traces`
         if pulldown_ms is None and not pair.aligned and has_room_below(pair, signature.scales.period):
             pulldown_ms = measure_pulldown(pair, signature)["pulldown"]
         self.pulldown = None
         if pulldown_ms is not None and not pair.aligned:
             self.pulldown = pulldown_ms / pair.grid.interval_ms
+
+    def run(self, label: str, job: Compute, halo: tuple[int, int], sink: Sink | None = None) -> Arrays:
+        """Run a job that needs about as much memory as the alignment that it calls."""
+        grid = self.pair.grid
+        floats = ALIGNING_FLOATS_PER_SAMPLE * grid.samples.size
+        return run_blocks(label, grid.shape, job, floats_per_bin=floats, halo=halo, sink=sink)
 
     def measure(self, block: Block) -> AlignedBlock:
         def core(traces: Array) -> Array:

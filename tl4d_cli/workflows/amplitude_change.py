@@ -13,7 +13,7 @@ from tl4d_cli.io.pair import Pair
 from tl4d_cli.io.results import Quantity, create_result
 from tl4d_cli.kernels.amplitudes import MEASURES, cut_windows, pick_amplitudes, repeatability
 from tl4d_cli.kernels.filters import convolve
-from tl4d_cli.workflows.align import ALIGNING_FLOATS_PER_SAMPLE, Aligner, announce_alignment
+from tl4d_cli.workflows.align import Aligner, announce_alignment
 from tl4d_cli.workflows.signature import DEFAULT_MAX_SHIFT_MS, Signature, measure_signature
 from tl4d_cli.workflows.windows import (
     DEFAULT_WINDOW_MS,
@@ -71,15 +71,7 @@ def amp_diff(
         result.set_attributes(measure=measure)
         if volume:
             job = _Difference(Aligner(pair, signature))
-            floats = ALIGNING_FLOATS_PER_SAMPLE * grid.samples.size
-            run_blocks(
-                "Difference",
-                grid.shape,
-                job,
-                floats_per_bin=floats,
-                halo=(0, 0) if pair.aligned else job.aligner.halo,
-                sink=result,
-            )
+            job.aligner.run("Difference", job, job.aligner.traces_halo, result)
     changes = maps["amp_change_pct"][maps["reliable"]]
     return {
         **pair.summary,

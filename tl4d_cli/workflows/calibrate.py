@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from tl4d_cli.arrays import Array, median
-from tl4d_cli.engine import Arrays, Block, run_blocks
+from tl4d_cli.engine import Arrays, Block
 from tl4d_cli.io.files import PathLike
 from tl4d_cli.io.pair import PAIR_QUANTITIES, Pair
 from tl4d_cli.io.results import Quantity, create_result
 from tl4d_cli.kernels.amplitudes import cut_windows, repeatability
-from tl4d_cli.workflows.align import ALIGNING_FLOATS_PER_SAMPLE, Aligner
+from tl4d_cli.workflows.align import Aligner
 from tl4d_cli.workflows.signature import DEFAULT_MAX_SHIFT_MS, measure_signature
 from tl4d_cli.workflows.windows import DEFAULT_WINDOW_MS, Window, check_reservoir, coverage, place_window
 
@@ -48,10 +48,7 @@ def calibrate(
         Aligner(pair, signature), place_window(pair, "above", window_ms, period_ms), shift, gain
     )
     with create_result(output, "pair", grid, QUANTITIES, pair.provenance) as result:
-        floats = ALIGNING_FLOATS_PER_SAMPLE * grid.samples.size
-        maps = run_blocks(
-            "Calibrating", grid.shape, job, floats_per_bin=floats, halo=job.aligner.halo, sink=result
-        )
+        maps = job.aligner.run("Calibrating", job, job.aligner.halo, result)
         result.write_all(dict(zip(("top", "bottom"), pair.horizons())))
         result.write_all({name: maps[name] for name in ("nrms_before", "nrms_after")})
         result.set_attributes(

@@ -65,13 +65,12 @@ def compare(
     arrays: dict[str, Any] = {}
     quantities: dict[str, Quantity] = {}
     rows: list[dict[str, Any]] = [{"prediction": maps.name} for maps in predicted]
-    scores, summary, everywhere = np.zeros(len(predicted)), {}, np.ones(seen.grid.shape, bool)
+    scores, summary = np.zeros(len(predicted)), {}
     for key in keys:
         units, meaning = COMPARED[key]
         shared = np.isfinite(seen.values[key] + sum(values[key] for values in moved))
         if shared.sum() < 2:
             raise Tl4dError(f"{seen.name} and the predictions share {shared.sum()} reliable bins of {key}.")
-        everywhere &= shared
         summary[f"{key}_bins"] = int(shared.sum())
         arrays[f"{key}_observed"], quantities[f"{key}_observed"] = (
             seen.values[key],

@@ -13,7 +13,8 @@ from tl4d_cli.errors import Tl4dError, UsageError
 from tl4d_cli.io.files import PathLike, Source
 from tl4d_cli.io.results import Quantity, create_result
 from tl4d_cli.io.rock_config import GPA, RockConfig, read_rock_config
-from tl4d_cli.io.states import StateOptions, States, read_states
+from tl4d_cli.io.state_columns import StateOptions
+from tl4d_cli.io.states import States, read_states
 from tl4d_cli.io.wells import read_well
 from tl4d_cli.physics.biot import BiotRock, inverse_q, phase_velocity
 from tl4d_cli.physics.fluids import FluidState

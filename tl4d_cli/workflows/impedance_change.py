@@ -49,7 +49,6 @@ class ChangeInverter:
         else:
             log.warning("The record ends too soon to show a pull-down, so the change will be underestimated.")
         self.aligner = Aligner(pair, signature, pulldown, calibrating=raw)
-        self.halo = (0, 0) if pair.aligned else self.aligner.halo
         power = abs(response) ** 2
         noise = self._difference_noise(pair) + 1e-3 * LEAK_POWER * power.max()
         self.response = response.astype(np.complex64)

@@ -100,7 +100,7 @@ def invert_ai(
     with create_result(
         output, "impedance", grid, QUANTITIES, origin + tie_survey.provenance if tie_survey else origin
     ) as result:
-        halo = change.halo if change else (0, 0)
+        halo = change.aligner.traces_halo if change else (0, 0)
         floats = (ALIGNING_FLOATS_PER_SAMPLE + 8) * band.length
         maps = run_blocks("Inverting", grid.shape, job, floats_per_bin=floats, halo=halo, sink=result)
         if change:

@@ -2,24 +2,17 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
-from tl4d_cli.arrays import Array, median, percentile
+from tl4d_cli.arrays import Array, median
 from tl4d_cli.engine import Arrays, Block
 from tl4d_cli.errors import Tl4dError
-from tl4d_cli.grid import Grid
 from tl4d_cli.io.csv_writer import write_csv
 from tl4d_cli.io.files import PathLike, Source
-from tl4d_cli.io.netcdf import Provenance
 from tl4d_cli.io.outlines import (
     check_outline_name,
-    crosses_itself,
-    map_positions,
-    read_points,
     write_outlines,
 )
 from tl4d_cli.io.pair import Pair
@@ -27,6 +20,7 @@ from tl4d_cli.io.results import Quantity, ResultWriter, create_result
 from tl4d_cli.kernels.detection import score_of
 from tl4d_cli.workflows import calibrate, shifts
 from tl4d_cli.workflows.align import Aligner, announce_alignment
+from tl4d_cli.workflows.bodies import BODY_COLUMNS, Permit, describe_body, number_bodies
 from tl4d_cli.workflows.co2_mass import MassModel
 from tl4d_cli.workflows.evidence import WELL_TESTED_PCT, Evidence
 from tl4d_cli.workflows.pulldown import measure_pulldown
@@ -35,26 +29,6 @@ from tl4d_cli.workflows.windows import check_reservoir, has_room_below
 
 log = logging.getLogger(__name__)
 
-TOUCHING = np.ones((3, 3))
-LEAST_BODY_BINS = 2  # one bad trace can have any significance
-INJECTOR_REACH_BINS = 2
-BODY_COLUMNS = {  # name: (units, meaning)
-    "kind": ("", "plume, or overburden"),
-    "bins": ("1", "number of bins"),
-    "area_m2": ("m2", "area"),
-    "iline": ("1", "inline of the centre"),
-    "xline": ("1", "crossline of the centre"),
-    "x": ("1", "X of the centre, in the survey's unit"),
-    "y": ("1", "Y of the centre, in the survey's unit"),
-    "time_ms": ("ms", "time of the top, or of the anomaly"),
-    "significance": ("sigma", "highest significance"),
-    "mean_pulldown_ms": ("ms", "mean pull-down"),
-    "largest_pulldown_ms": ("ms", "largest pull-down"),
-    "least_mass_t": ("t", "least CO2"),
-    "most_mass_t": ("t", "most CO2"),
-    "injectors": ("", "the injectors that it touches"),
-    "outside_boundary_pct": ("%", "share outside the boundary"),
-}
 QUANTITIES = {
     **{name: shifts.QUANTITIES[name] for name in ("pulldown", "pulldown_error")},
     **{name: calibrate.QUANTITIES[name] for name in ("nrms_before", "nrms_after")},
@@ -88,37 +62,6 @@ QUANTITIES = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Site:
-    """Injectors and the permit's boundary, as `map_positions` gives positions."""
-
-    injectors: dict[str, complex]
-    boundary: Array | None
-    provenance: Provenance
-
-    @classmethod
-    def read(cls, grid: Grid, injectors: Source | None, boundary: Source | None) -> "Site":
-        wells, ring, origin = {}, None, Provenance()
-        if injectors is not None:
-            points, names, path = read_points(injectors, grid)
-            names = names or ["well"] * points.size
-            wells = {
-                name if names.count(name) == 1 else f"{name} {k}": point
-                for k, (name, point) in enumerate(zip(names, points), 1)
-            }
-            origin += Provenance(paths=(path,))
-        if boundary is not None:
-            ring, _, path = read_points(boundary, grid)
-            if np.unique(ring).size < 3:
-                raise Tl4dError(f"{path.name}: a boundary needs at least three corners.")
-            if crosses_itself(ring):
-                raise Tl4dError(
-                    f"{path.name}: the boundary crosses itself. List its corners in order around it."
-                )
-            origin += Provenance(paths=(path,))
-        return cls(wells, ring, origin)
-
-
 def plume(
     pair: Pair,
     output: PathLike,
@@ -143,7 +86,7 @@ def plume(
     check_reservoir(pair)
     for name in outlines:
         check_outline_name(name)
-    site = Site.read(grid, injectors, boundary)
+    permit = Permit.read(grid, injectors, boundary)
     raw = not pair.same_wavelet
     signature = measure_signature(pair, max_shift_ms=max_shift_ms, match_spectrum=raw, match_phase=raw)
     if not signature.alike:
@@ -153,34 +96,7 @@ def plume(
     announce_alignment(pair, calibrating=raw)
     evidence = Evidence(aligner, pulldown)
 
-    tested = np.isfinite(evidence.reservoir)
-    flagged = evidence.reservoir > score_of(false_alarm)
-    bodies = _confirmed(flagged, evidence.reservoir > score_of(survey_false_alarm / tested.sum()))
-    trials = max(evidence.overburden_windows.sum(), 1)
-    seed_score = float(score_of(survey_false_alarm / trials))
-    seeds = evidence.overburden > seed_score
-    coverage = np.where(
-        np.isfinite(evidence.reservoir) | np.isnan(pair.horizons()[0]), evidence.overburden_tested_pct, np.nan
-    )
-    leaks = _confirmed(
-        seeds | (evidence.overburden > score_of(false_alarm / np.maximum(evidence.overburden_windows, 1))),
-        seeds,
-    )
-    maps = {
-        "plume": flagged,
-        "significance": evidence.reservoir,
-        "overburden_anomaly": leaks > 0,
-        "overburden_significance": evidence.overburden,
-        "overburden_time": np.where(
-            leaks > 0, grid.samples[0] + grid.interval_ms * evidence.overburden_sample, np.nan
-        ),
-        "overburden_tested_pct": coverage,
-        "overburden_limit_pct": evidence.overburden_limit_pct(seed_score),
-        "body_number": bodies,
-        **evidence.limits(false_alarm),
-        **dict(zip(("top", "bottom"), pair.horizons())),
-        **evidence.repeatability,
-    }
+    maps, leaks = _outline(evidence, pair, false_alarm, survey_false_alarm)
     if pulldown:
         maps |= {
             "pulldown": pulldown["pulldown"],
@@ -192,15 +108,14 @@ def plume(
             "The CO2 mass is left out: it needs a 3D survey with coordinates, and a record beneath the reservoir."
         )
         mass_model = None
-    masks = [("plume", bodies == k) for k in range(1, bodies.max() + 1)] + [
-        ("overburden", leaks == k) for k in range(1, leaks.max() + 1)
-    ]
+    numbered = {"plume": maps["body_number"], "overburden": leaks}
+    masks = [(kind, labels == k + 1) for kind, labels in numbered.items() for k in range(labels.max())]
     table = [
-        {"body": number, **_describe(grid, kind, mask, maps, site, mass_model)}
+        {"body": number, **describe_body(grid, kind, mask, maps, permit, mass_model)}
         for number, (kind, mask) in enumerate(masks, 1)
     ]
 
-    origin = pair.provenance + site.provenance
+    origin = pair.provenance + permit.provenance
     section = {
         f"section_{name}": Quantity(
             "1", f"{name} along one line", True, (grid.dims[grid.shape[1] > 1], "samples")
@@ -209,14 +124,12 @@ def plume(
     }
     with create_result(output, "plume", grid, QUANTITIES | section, origin) as result:
         result.write_all(maps)
-        _write_details(result, aligner, maps, table, site)
+        _write_details(result, aligner, maps, table, permit)
         result.set_attributes(
             false_alarm=false_alarm,
             survey_false_alarm=survey_false_alarm,
             vintage=vintage or "",
             crs=crs or "",
-        )
-        result.set_attributes(
             period_ms=signature.scales.period * grid.interval_ms,
             mass_assumptions=mass_model.assumptions if mass_model else "",
         )
@@ -230,90 +143,48 @@ def plume(
                 {name: [facts[name] for facts in table] for name in ("body", *BODY_COLUMNS)},
                 origin.paths,
             )
-    return pair.summary | _summary(maps, table, site, mass_model, false_alarm)
+    return pair.summary | _summary(maps, table, permit, mass_model, false_alarm)
 
 
-def _confirmed(flagged: Array, seeds: Array) -> Array:
-    """Number, largest first, the connected patches that hold a seed. Chance could have made the rest."""
-    labels, count = ndimage.label(flagged, TOUCHING)
-    sizes = np.bincount(labels.ravel(), minlength=count + 1)
-    kept = [
-        label
-        for label in np.unique(labels[seeds & flagged])
-        if sizes[label] >= min(LEAST_BODY_BINS, flagged.size)
-    ]
-    numbers = np.zeros(count + 1, np.int32)
-    numbers[sorted(kept, key=lambda label: -sizes[label])] = 1 + np.arange(len(kept))
-    return numbers[labels]
-
-
-def _describe(
-    grid: Grid, kind: str, mask: Array, maps: Arrays, site: Site, mass_model: MassModel | None
-) -> dict[str, Any]:
-    positions, (rows, columns), in_reservoir = map_positions(grid), grid.line_numbers(), kind == "plume"
-    area = float(np.prod(grid.bin_size_m()))
-    centre = positions[mask].mean() if grid.x is not None else complex(np.nan, np.nan)
-    facts: dict[str, Any] = dict.fromkeys(BODY_COLUMNS, np.nan) | {
-        "kind": kind,
-        "bins": int(mask.sum()),
-        "area_m2": mask.sum() * area,
-        "iline": rows[mask].mean(),
-        "xline": columns[mask].mean(),
-        "x": centre.real,
-        "y": centre.imag,
-        "time_ms": median(maps["top" if in_reservoir else "overburden_time"][mask]),
-        "significance": percentile(
-            maps["significance" if in_reservoir else "overburden_significance"][mask], 100
-        ),
-        "injectors": "",
+def _outline(
+    evidence: Evidence, pair: Pair, false_alarm: float, survey_false_alarm: float
+) -> tuple[Arrays, Array]:
+    """The maps, and the overburden's bodies by number. A body grows from bins that a whole survey seldom shows."""
+    grid, (top, bottom), tested = pair.grid, pair.horizons(), np.isfinite(evidence.reservoir)
+    flagged = evidence.reservoir > score_of(false_alarm)
+    bodies = number_bodies(flagged, evidence.reservoir > score_of(survey_false_alarm / tested.sum()))
+    seed_score = float(score_of(survey_false_alarm / max(evidence.overburden_windows.sum(), 1)))
+    edge_score = np.minimum(score_of(false_alarm / np.maximum(evidence.overburden_windows, 1)), seed_score)
+    leaks = number_bodies(evidence.overburden > edge_score, evidence.overburden > seed_score)
+    times_ms = grid.samples[0] + grid.interval_ms * evidence.overburden_sample
+    maps = {
+        "plume": flagged,
+        "significance": evidence.reservoir,
+        "overburden_anomaly": leaks > 0,
+        "overburden_significance": evidence.overburden,
+        "overburden_time": np.where(leaks > 0, times_ms, np.nan),
+        "overburden_tested_pct": np.where(tested | np.isnan(top), evidence.overburden_tested_pct, np.nan),
+        "overburden_limit_pct": evidence.overburden_limit_pct(seed_score),
+        "body_number": bodies,
+        "top": top,
+        "bottom": bottom,
     }
-    if in_reservoir and "pulldown" in maps:
-        delays = maps["pulldown"][mask]
-        facts |= {
-            "mean_pulldown_ms": np.nansum(delays) / delays.size,
-            "largest_pulldown_ms": percentile(delays, 100),
-        }
-        if mass_model:
-            details = (
-                maps["pulldown_error"][mask],
-                maps["pulldown_reliable"][mask],
-                (maps["bottom"] - maps["top"])[mask],
-            )
-            facts["least_mass_t"], facts["most_mass_t"] = mass_model.tonnes(delays, *details, area)
-    if site.injectors:
-        reach = INJECTOR_REACH_BINS * max(
-            median(abs(np.diff(positions, axis=axis))) if grid.shape[axis] > 1 else 0 for axis in (0, 1)
-        )
-        facts["injectors"] = (
-            ", ".join(name for name, at in site.injectors.items() if abs(positions[mask] - at).min() <= reach)
-            or "none"
-        )
-    if site.boundary is not None:
-        from matplotlib.path import Path
-
-        inside = Path(np.c_[site.boundary.real, site.boundary.imag]).contains_points(
-            np.c_[positions[mask].real, positions[mask].imag]
-        )
-        facts["outside_boundary_pct"] = 100 * (1 - inside.mean())
-    return {
-        name: round(float(value), 3) if isinstance(value, float | np.floating) else value
-        for name, value in facts.items()
-    }
+    return maps | evidence.limits(false_alarm) | evidence.repeatability, leaks
 
 
 def _write_details(
-    result: ResultWriter, aligner: Aligner, maps: Arrays, table: list[dict[str, Any]], site: Site
+    result: ResultWriter, aligner: Aligner, maps: Arrays, table: list[dict[str, Any]], permit: Permit
 ) -> None:
     if table:
         result.write("body", [facts["body"] for facts in table])
         result.write_all({f"body_{name}": [facts[name] for facts in table] for name in BODY_COLUMNS})
-    if site.injectors:
-        points = np.array(list(site.injectors.values()))
+    if permit.injectors:
+        points = np.array(list(permit.injectors.values()))
         result.write_all(
-            {"injector": list(site.injectors), "injector_x": points.real, "injector_y": points.imag}
+            {"injector": list(permit.injectors), "injector_x": points.real, "injector_y": points.imag}
         )
-    if site.boundary is not None:
-        result.write_all({"boundary_x": site.boundary.real, "boundary_y": site.boundary.imag})
+    if permit.boundary is not None:
+        result.write_all({"boundary_x": permit.boundary.real, "boundary_y": permit.boundary.imag})
     # One section through the plume, so that a report can show the data behind the outline.
     height, width = maps["plume"].shape
     weights = (
@@ -335,7 +206,11 @@ def _write_details(
 
 
 def _summary(
-    maps: Arrays, table: list[dict[str, Any]], site: Site, mass_model: MassModel | None, false_alarm: float
+    maps: Arrays,
+    table: list[dict[str, Any]],
+    permit: Permit,
+    mass_model: MassModel | None,
+    false_alarm: float,
 ) -> dict[str, Any]:
     bodies = [facts for facts in table if facts["kind"] == "plume"]
     summary: dict[str, Any] = {
@@ -358,11 +233,11 @@ def _summary(
         log.warning(
             "Beneath the largest body the monitor is earlier, not later. Is the baseline given first?"
         )
-    if site.injectors:
+    if permit.injectors:
         summary["bodies_touching_no_injector"] = [
             facts["body"] for facts in bodies if facts["injectors"] == "none"
         ]
-    if site.boundary is not None:
+    if permit.boundary is not None:
         summary["bodies_crossing_the_boundary"] = [
             facts["body"] for facts in table if facts["outside_boundary_pct"] > 0
         ]

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from tl4d_cli.arrays import median, percentile
-from tl4d_cli.engine import Arrays, Block, run_blocks
+from tl4d_cli.engine import Arrays, Block
 from tl4d_cli.errors import UsageError
 from tl4d_cli.io.files import PathLike
 from tl4d_cli.io.pair import PAIR_QUANTITIES, Pair
 from tl4d_cli.io.results import Quantity, create_result
-from tl4d_cli.workflows.align import ALIGNING_FLOATS_PER_SAMPLE, Aligner
+from tl4d_cli.workflows.align import Aligner
 from tl4d_cli.workflows.pulldown import measure_pulldown
 from tl4d_cli.workflows.signature import DEFAULT_MAX_SHIFT_MS, measure_signature
 from tl4d_cli.workflows.windows import (
@@ -75,10 +75,7 @@ def clm_shift(
             result.write_all(dict(zip(("top", "bottom"), pair.horizons())))
         if volume:
             job = _ShiftCubes(Aligner(pair, signature, maps.get("pulldown")))
-            floats = ALIGNING_FLOATS_PER_SAMPLE * grid.samples.size
-            found = run_blocks(
-                "Shift volume", grid.shape, job, floats_per_bin=floats, halo=job.aligner.halo, sink=result
-            )
+            found = job.aligner.run("Shift volume", job, job.aligner.halo, result)
             summary["largest_shift_ms"] = percentile(found["largest"], 100)
     return summary
 
