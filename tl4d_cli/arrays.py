@@ -21,6 +21,14 @@ def median(values: ArrayLike) -> float:
     return percentile(values, 50)
 
 
+def last_axis_quantile(values: Array, share: float, least: int = 1) -> Array:
+    """Of the values that are not NaN; NaN if there are fewer than `least`. Far quicker than nanquantile."""
+    ordered, counts = np.sort(values), np.isfinite(values).sum(axis=-1, keepdims=True)
+    position = share * np.maximum(counts - 1, 0)
+    low, high = (np.take_along_axis(ordered, part(position).astype(int), -1) for part in (np.floor, np.ceil))
+    return np.where(counts >= least, low + (high - low) * (position % 1), np.nan)[..., 0]
+
+
 def ratio(numerator: Array | float, denominator: Array | float, default: float = 0.0) -> Array:
     """The quotient, with `default` where the denominator is zero."""
     shape = np.broadcast_shapes(np.shape(numerator), np.shape(denominator))

@@ -8,14 +8,7 @@ from tl4d_cli.commands.running import job_command
 
 @job_command("convert")
 @click.argument("source", type=options.FileName(), metavar="FILE")
-@click.option(
-    "-o",
-    "--output",
-    type=options.FileName(written=True),
-    default="-",
-    show_default="NetCDF to stdout",
-    help="A .nc, .sgy or .csv file.",
-)
+@options.output_of("A .nc, .sgy or .csv file. Stdout gets NetCDF.")
 @click.option(
     "--var",
     "variables",

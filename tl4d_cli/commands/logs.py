@@ -8,14 +8,7 @@ from tl4d_cli.commands.running import job_command
 
 @job_command("logs")
 @click.argument("sources", nargs=-1, required=True, type=options.FileName(), metavar="LAS...")
-@click.option(
-    "-o",
-    "--output",
-    type=options.FileName(written=True),
-    default="-",
-    show_default="NetCDF to stdout",
-    help="A .las or .nc file.",
-)
+@options.output_of("A .las or .nc file. Stdout gets NetCDF.")
 @click.option(
     "--angle",
     "angle_deg",

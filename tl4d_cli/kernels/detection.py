@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, optimize, special
 
-from tl4d_cli.arrays import Array, median, percentile, ratio
+from tl4d_cli.arrays import Array, last_axis_quantile, median, percentile, ratio
 from tl4d_cli.kernels.smoothing import box_sum
 
 # Even noise-free data are not taken to repeat better than these, in power: to their typical
@@ -29,14 +29,6 @@ def best_of(scores: Array, trials: float | Array) -> Array:
     """The score of the largest among independent trials (Sidak's correction)."""
     with np.errstate(divide="ignore"):
         return score_of(-np.expm1(trials * np.log1p(-special.ndtr(-scores))))
-
-
-def window_quantile(values: Array, share: float, least: int = 1) -> Array:
-    """Over each bin's windows; NaN if fewer than `least` have data. Quicker than NumPy's nanquantile."""
-    ordered, counts = np.sort(values, axis=2), np.isfinite(values).sum(axis=2, keepdims=True)
-    position = share * np.maximum(counts - 1, 0)
-    low, high = (np.take_along_axis(ordered, part(position).astype(int), 2) for part in (np.floor, np.ceil))
-    return np.where(counts >= least, low + (high - low) * (position % 1), np.nan)[..., 0]
 
 
 def _window_medians(values: Array) -> Array:
@@ -109,9 +101,10 @@ class Noise:
         relative = differences / levels
         # A chimney changes most windows above it. Unlike noise, it spares a few, and those beneath.
         spared = np.fmin(
-            6 * window_quantile(relative, 0.15), 3 * window_quantile(relative[..., above:], 0.5, least=3)
+            6 * last_axis_quantile(relative, 0.15),
+            3 * last_axis_quantile(relative[..., above:], 0.5, least=3),
         )
-        own = np.fmin(window_quantile(relative, 0.5), spared)
+        own = np.fmin(last_axis_quantile(relative, 0.5), spared)
         known = np.isfinite(own)
         around = ratio(box_sum(np.nan_to_num(own), radii), box_sum(1.0 * known, radii), np.nan)
         del relative
@@ -120,7 +113,7 @@ class Noise:
         levels = _window_medians(ratio(differences, bins[..., None], np.nan))
         # A level that towers over those beside it is a change across most of the survey.
         padded = np.pad(levels, 3, constant_values=np.nan)
-        beside = window_quantile(np.lib.stride_tricks.sliding_window_view(padded, 7)[None], 0.5)[0]
+        beside = last_axis_quantile(np.lib.stride_tricks.sliding_window_view(padded, 7), 0.5)
         levels = np.nan_to_num(np.fmin(levels, 4 * beside)).astype(np.float32)
         brightest_usual = percentile(signals[::2, ::2], 97)
         bright = (signals > brightest_usual) & (signals > 0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tl4d_cli.arrays import Array
+from tl4d_cli.arrays import Array, last_axis_quantile
 from tl4d_cli.kernels.compiler import indices, inline, kernel, unsigned
 
 EDGE_SIGMAS = 4.0  # neighbours that disagree by more than this lie across an edge
@@ -140,6 +140,19 @@ def smooth_map(
     distances = np.hypot(*(disc[:, None] - disc).T)
     shared = np.mean(noise_correlation ** distances[distances > 0])
     return once[..., 0], (remaining + shared * np.maximum(spread - remaining, 0) + bias**2)[..., 0]
+
+
+def medians_around(values: Array, wanted: Array, reach: int) -> Array:
+    """At the `wanted` bins of a map, the median of a sample of the bins within `reach`. NaN elsewhere."""
+    medians, bins = np.full(values.shape, np.nan), np.argwhere(wanted)
+    if bins.size:
+        padded = np.pad(values, reach, constant_values=np.nan)
+        windows = np.lib.stride_tricks.sliding_window_view(padded, (2 * reach + 1,) * 2)
+        step = 2 if min(values.shape) > reach else 1
+        for rows, columns in (part.T for part in np.array_split(bins, len(bins) // 10_000 + 1)):
+            near = windows[..., ::step, ::step][rows, columns].reshape(len(rows), -1)
+            medians[rows, columns] = last_axis_quantile(near, 0.5)
+    return medians
 
 
 def box_sum(values: Array, radii: tuple[int, int]) -> Array:

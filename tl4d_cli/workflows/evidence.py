@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tl4d_cli.arrays import Array, median, percentile, ratio
+from tl4d_cli.arrays import Array, last_axis_quantile, median, percentile, ratio
 from tl4d_cli.engine import Arrays, Block
 from tl4d_cli.errors import Tl4dError
 from tl4d_cli.kernels import detection
@@ -104,7 +104,7 @@ class Evidence:
             differences[judged] / expected[judged], ratio(differences[judged], signals[judged], np.inf)
         )
         differences, signals, expected = (part[..., :above] for part in (differences, signals, expected))
-        quiet, loud = (detection.window_quantile(part, 0.5) for part in (expected, signals))
+        quiet, loud = (last_axis_quantile(part, 0.5) for part in (expected, signals))
         self._overburden_noise = ratio(quiet, loud, np.nan)
         expected += SIDE_LOBE_POWER * reservoir[..., None] / np.arange(above, 0, -1, dtype=np.float32) ** 2
         ratios = np.divide(differences, expected, out=expected)

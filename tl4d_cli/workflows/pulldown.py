@@ -10,7 +10,7 @@ from tl4d_cli.errors import Tl4dError
 from tl4d_cli.io.pair import Pair
 from tl4d_cli.kernels.filters import convolve
 from tl4d_cli.kernels.search import continuous_lags
-from tl4d_cli.kernels.smoothing import box_sum, smooth_map
+from tl4d_cli.kernels.smoothing import box_sum, medians_around, smooth_map
 from tl4d_cli.workflows.signature import Signature
 from tl4d_cli.workflows.windows import (
     DEFAULT_WINDOW_MS,
@@ -26,7 +26,9 @@ from tl4d_cli.workflows.windows import (
 )
 
 LEAST_ERROR_SAMPLES = 1e-3  # the interpolation's own accuracy
-CERTAIN_CORRELATION = 0.9  # no neighbour overrules a bin that correlates this well
+NEIGHBOUR_BINS = 8
+# Neighbours cannot overrule a bin that correlates firmly, nor cast doubt on a certain one.
+FIRM_CORRELATION, CERTAIN_CORRELATION = 0.9, 0.97
 # Evidence for a lag is -EVIDENCE_SCALE log(1 - correlation^2), which fits a byte. On that scale,
 # these are the cost of a one-period step between neighbours, and the most that any step costs.
 EVIDENCE_SCALE, CYCLE_COST, EDGE_COST = 60, 90.0, 120.0
@@ -69,8 +71,13 @@ def measure_pulldown(
         continuous = stride * continuous_lags(
             found.pop("evidence"), CYCLE_COST * stride / scales.period, EDGE_COST
         )
-        skipped = (abs(pulldown - continuous) > scales.period / 3) & (correlation < CERTAIN_CORRELATION)
-        pulldown, ambiguous = np.where(skipped, continuous, pulldown), ambiguous | skipped
+        apart = abs(pulldown - continuous) > scales.period / 3
+        skipped = apart & (correlation < FIRM_CORRELATION)
+        upper, pulldown, skipped_above = _mend_skips_above(
+            upper, np.where(skipped, continuous, pulldown), scales.period
+        )
+        skipped |= skipped_above
+        ambiguous |= skipped | (apart & (correlation < CERTAIN_CORRELATION))
         variance = np.where(skipped, np.maximum(variance, (scales.period / 8) ** 2), variance)
     trace_pulldown, trace_variance = pulldown, variance
     pulldown, variance = smooth_map(pulldown, variance, scales.radii, signature.noise_correlation)
@@ -102,6 +109,18 @@ def measure_pulldown(
         "trace_pulldown": in_ms(trace_pulldown),
         "trace_error": in_ms(np.sqrt(trace_variance)),
     }
+
+
+def _mend_skips_above(upper: Array, pulldown: Array, period: float) -> tuple[Array, Array, Array]:
+    """A static moves both windows. If the upper one alone departs from its neighbours, it is on another cycle."""
+    lower = upper + pulldown
+    suspect = abs(pulldown) > period / 2
+    usual_upper, usual_lower = (
+        medians_around(side, suspect, NEIGHBOUR_BINS) for side in (upper + 0 * lower, lower)
+    )
+    skipped = (abs(upper - usual_upper) > period / 2) & (abs(lower - usual_lower) < period / 4)
+    pulldown = np.where(skipped, usual_lower - usual_upper, pulldown)
+    return np.where(skipped, lower - pulldown, upper), pulldown, skipped
 
 
 @dataclass(frozen=True, eq=False)
