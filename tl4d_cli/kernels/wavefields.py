@@ -39,11 +39,11 @@ def bad_channels(gather: Array) -> Array:
     return ~(abs(logs - robust_trend(logs)) < np.log(2.5))
 
 
-def first_breaks(gather: Array, period: float, onset: bool = False) -> tuple[Array, Array]:
+def first_breaks(gather: Array, period: float, onset: bool = False, prefer: float = 0.0) -> tuple[Array, Array]:
     """Each channel's direct arrival in samples, and whether it was measured or taken from its neighbours.
 
     The pick is the arrival's main peak or trough. With `onset`, all picks move back by one amount, to
-    where the mean arrival starts.
+    where the mean arrival starts. `prefer` is the sign to take if a peak and a trough are nearly equal.
     """
     traces = np.nan_to_num(gather)
     envelope = ndimage.uniform_filter1d(traces.astype(float) ** 2, max(round(period), 2), axis=1)
@@ -61,7 +61,7 @@ def first_breaks(gather: Array, period: float, onset: bool = False) -> tuple[Arr
     for _ in range(2):
         arrivals = _unit(np.nan_to_num(windows(traces, guide - reach, 2 * reach + 1)))
         mean = np.median(arrivals, axis=0)
-        main = int(abs(mean).argmax())
+        main = int((abs(mean) + 0.2 * prefer * mean).argmax())
         picks = _peak_times(np.sign(mean[main]) * traces, guide + main - reach, period / 3)
         guide = robust_trend(picks)
     arrivals = _unit(np.nan_to_num(windows(traces, picks - reach, 2 * reach + 1)))
@@ -75,6 +75,10 @@ def first_breaks(gather: Array, period: float, onset: bool = False) -> tuple[Arr
         early = np.maximum.accumulate(np.nan_to_num(early))
         picks = picks + np.interp(0.05 * early[-1], early, np.arange(-2 * reach, 1))
     return picks, measured
+
+
+def polarity_of(gather: Array, picks: Array) -> float:
+    return float(np.nan_to_num(np.sign(median(windows(gather, picks, 1)))))
 
 
 def _unit(rows: Array) -> Array:

@@ -27,6 +27,8 @@ def result_figure(
     ):
         return state_figure(dataset, names)
     cubes = dataset.cubes
+    if dataset.grid.is_vsp and not names and "time_shift" in cubes:  # one static for each shot
+        cubes.remove("time_shift")
     if "baseline" in cubes and "monitor" in cubes:
         cubes.insert(cubes.index("monitor") + 1, "difference")
     if unknown := [name for name in names if name not in cubes + dataset.maps]:

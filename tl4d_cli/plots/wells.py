@@ -68,6 +68,7 @@ def draw_ties(figure: FigureBase, dataset: NetcdfFile) -> None:
         )
         traces.set_title(plain(title), fontsize=9, loc="left")
         traces.set(xlabel="amplitude", ylabel="Two-way time (ms)")
+        traces.locator_params(axis="x", nbins=5)
         impedance.plot(of_well["well_ai"] / 1e6, grid.samples, "0.6", linewidth=0.8, label="log")
         impedance.plot(inverted / 1e6, grid.samples, "C0", linewidth=1.1, label="inverted, nearest bin")
         impedance.set_title(

@@ -90,7 +90,7 @@ def plume_findings(dataset: NetcdfFile) -> list[Point]:
         points.append(
             (f"{_numbers(apart)}: no injector is touched.", "", True)
             if apart
-            else ("Every body touches an injector.", "", False)
+            else ("Every body in the reservoir touches an injector.", "", False)
         )
     if everything and "boundary_x" in dataset:
         beyond = [body for body in everything if body["outside_boundary_pct"] > 0]

@@ -15,7 +15,7 @@ from tl4d_cli.io.pair import Pair
 from tl4d_cli.io.results import Quantity
 from tl4d_cli.kernels import leakage
 from tl4d_cli.kernels.spectra import dominant_period
-from tl4d_cli.kernels.wavefields import bad_channels, fibre_to_velocity, first_breaks, robust_trend
+from tl4d_cli.kernels.wavefields import bad_channels, fibre_to_velocity, first_breaks, polarity_of, robust_trend
 
 log = logging.getLogger(__name__)
 
@@ -132,7 +132,10 @@ class ShotReader:
             for cube in ((pair.baseline,) if pair.is_one_survey else (pair.baseline, pair.monitor))
         ]
         if self.kind != "geophone":
-            rough = [first_breaks(gather, self.period)[0] for gather in gathers]
+            # Picks on different lobes would separate the waves differently, and so add a false change.
+            rough = [first_breaks(gathers[0], self.period)[0]]
+            sign = polarity_of(gathers[0], rough[0])
+            rough += [first_breaks(gather, self.period, prefer=sign)[0] for gather in gathers[1:]]
             limits = np.array(SPEEDS_M_S) * grid.interval_ms / 1000
             speeds = 1 / np.clip(
                 np.nan_to_num(apparent_slowness(rough[0], grid.columns)), 1 / limits[1], 1 / limits[0]

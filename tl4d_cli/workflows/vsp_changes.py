@@ -15,7 +15,7 @@ from tl4d_cli.io.files import PathLike
 from tl4d_cli.io.pair import Pair
 from tl4d_cli.io.results import Quantity, create_result
 from tl4d_cli.kernels.amplitudes import PEAK, pick_amplitudes, repeatability
-from tl4d_cli.kernels.wavefields import windows
+from tl4d_cli.kernels.wavefields import polarity_of, windows
 from tl4d_cli.workflows import shifts
 from tl4d_cli.workflows.shots import DEPTH_QUANTITIES, FIRST_BREAK, Sensor, ShotJob, ShotReader
 
@@ -54,7 +54,7 @@ class _DirectArrivals(ShotJob):
         fit = self.reader.delays(shot)
         timed = (shot.baseline, shot.picks), (shot.monitor, shot.picks + fit["delay"])
         arrivals = [windows(gather, picks - 1.5 * period, round(3 * period))[None] for gather, picks in timed]
-        polarity = np.float32(np.sign(median(windows(shot.baseline, shot.picks, 1))))
+        polarity = polarity_of(shot.baseline, shot.picks)
         before, after = (
             pick_amplitudes(polarity * gather[None], picks[None], period / 4, PEAK)[0]
             for gather, picks in timed
