@@ -80,7 +80,7 @@ def test_a_full_disk_is_an_error_that_keeps_the_old_result(calibrate, kib):
     line, old_is_whole = calibrate
     done = shell(f"ulimit -f {kib}; {line} -o pair.nc")
     assert done.returncode == 1 and len(done.stderr.splitlines()) == 1, done.stderr
-    assert "pair.nc: cannot be written" in done.stderr and old_is_whole() and not litter()
+    assert "pair.nc: cannot be written: the disk" in done.stderr and old_is_whole() and not litter()
 
 
 def test_a_closed_pipe_is_one_line_of_error(calibrate):

@@ -99,6 +99,17 @@ def test_no_all_clear_without_an_overburden_and_no_co2_from_swapped_surveys(run)
     )
 
 
+@pytest.mark.parametrize("dead", [False, True])
+def test_what_the_monitor_does_not_cover_counts_as_untested(run, dead):
+    monitor = SITE.cubes[2] * (np.arange(SITE.shape[0]) < 15)[:, None, None]
+    write_cube("a.nc", SITE.cubes[1])
+    write_cube("b.nc", monitor if dead else monitor[:15])
+    run("calibrate a.nc b.nc --top 618 --bottom 662 -o pair.nc")
+    run("plume pair.nc -o plume.nc")
+    run("report plume.nc --alerts alerts.txt -o report.html")
+    assert Path("alerts.txt").read_text().startswith("Only 50 % of the overburden could be tested.")
+
+
 def test_a_damaged_permit_is_refused(run, written):
     for corners, words in (
         ("1O1,301\n116,301\n116,318\n101,318", "line 2"),

@@ -2,10 +2,12 @@
 
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 import xarray as xr
+from conftest import SMALL
 from helpers import shell
 
 from tl4d_cli.workflows.site_state import lock_site
@@ -128,3 +130,22 @@ def test_init_overwrites_nothing_and_its_comments_are_valid_settings(run, source
     assert "dry_bulk_modulus_gpa" in Path("state/plume.settings").read_text()
     os.remove("surveys/baseline.sgy")
     run.refuses("site --config site.toml", "baseline")
+
+
+def test_cron_hears_once_of_a_leak_and_of_what_is_ignored(source, written):
+    leaking = written(replace(SMALL, leak=0.12))[0]
+    shutil.copy(leaking / "monitor.sgy", "surveys/2009.sgy")
+    Path("surveys/2010.sgy.gz").touch()
+    make("-s -j2 report.html")  # as if the run had been cut short after the report
+    assert "2010.sgy.gz is ignored" in make.said
+    assert make("-s") == {"2009 shifts"} and make.said.startswith("Survey 2009. The overburden has changed")
+    assert make("-s") == set() and make.said == ""
+
+    shutil.copy(source / "top.csv", "horizons/other.csv")
+    configure('# vintage-options = ["2010', 'vintage-options = ["2009: --top horizons/other.csv"]\n# ')
+    planned()
+    recorded = Path("state/2009.survey.mk").read_text()
+    os.utime("horizons/other.csv", (0, 0))
+    assert "calibrate" in planned() and Path("state/2009.survey.mk").read_text() != recorded
+    shutil.copy("surveys/baseline.sgy", "surveys/baseline_old.sgy")
+    assert "copy of the baseline" in shell("make -s").stderr

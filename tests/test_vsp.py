@@ -197,6 +197,8 @@ def test_the_walkaway_route(run):
     walkaway.write_site(Path())
     pair = run.load("calibrate --vsp base.sgy mon.sgy --top 295 --bottom 302 --gauge-length 8", "pair.nc")
     assert pair.depth_offset_m == pytest.approx(walkaway.DEPTH_OFFSET_M, abs=0.2)
+    run("convert pair.nc --var baseline -o converted.sgy")
+    assert run.load("convert converted.sgy").sensor == "velocity from fibre"
     assert run.load("clm-shift pair.nc").delay.sel(depth=slice(120, 285)).std("depth").max() < 0.08
     stack = run.load("vsp-stack pair.nc", "raw.nc")
     xr.testing.assert_equal(stack, run.load("vsp-stack pair.nc --memory 1 --threads 1"))

@@ -25,6 +25,7 @@ IDLE_SECONDS = 3600  # without any worker. A batch queue may be slow, but cron m
 def connect(address: str, local_workers: int) -> Iterator["Cluster"]:
     """The cluster at a scheduler's `address`, or for "local" one of `local_workers` new processes."""
     try:
+        import dask
         import distributed
     except ImportError:
         raise UsageError(
@@ -34,6 +35,8 @@ def connect(address: str, local_workers: int) -> Iterator["Cluster"]:
     with ExitStack() as stack:
         target: Any = address
         if address == "local":
+            scratch = stack.enter_context(scratch_folder(Path(tempfile.gettempdir())))
+            stack.enter_context(dask.config.set(temporary_directory=str(scratch)))
             target = stack.enter_context(
                 distributed.LocalCluster(
                     n_workers=local_workers,
@@ -43,7 +46,6 @@ def connect(address: str, local_workers: int) -> Iterator["Cluster"]:
                     scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
                     memory_limit=0,
                     silence_logs=logging.CRITICAL,
-                    local_directory=stack.enter_context(scratch_folder(Path(tempfile.gettempdir()))),
                 )
             )
         try:
@@ -59,10 +61,8 @@ class Cluster:
 
     @contextmanager
     def running(self, compute: Callable[[Any], Any]) -> Iterator["_Job"]:
-        with (
-            warnings.catch_warnings(action="ignore"),
-            _explaining_failure(),
-        ):  # Dask frowns on large arguments
+        # Dask warns of large arguments, but there is only one for each job.
+        with warnings.catch_warnings(action="ignore"), _explaining_failure(self._client):
             # As a task and not as scattered data, the job outlives the workers that hold it.
             yield _Job(
                 self._client, self._client.submit(_load, pickle.dumps(compute), __version__, pure=False)
@@ -111,7 +111,7 @@ def _call(compute: Callable[[Any], Any], block: Any) -> Any:
 
 
 @contextmanager
-def _explaining_failure() -> Iterator[None]:
+def _explaining_failure(client: Any) -> Iterator[None]:
     from distributed import KilledWorker
     from distributed.comm import CommClosedError
 
@@ -121,5 +121,7 @@ def _explaining_failure() -> Iterator[None]:
         raise Tl4dError(
             "Dask workers die again and again: give them more memory, or lower --memory."
         ) from None
-    except (CancelledError, CommClosedError):
-        raise Tl4dError("The connection to the Dask scheduler was lost.") from None
+    except Exception as error:
+        if isinstance(error, CancelledError | CommClosedError) or client.status != "running":
+            raise Tl4dError("The connection to the Dask scheduler was lost.") from None
+        raise

@@ -130,13 +130,9 @@ def _text(value: Any, digits: int) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return (
-            "none"
-            if math.isnan(value)
-            else f"{value:,.0f}"
-            if 10**digits <= abs(value) < 1e12
-            else f"{value:.{digits}g}"
-        )
+        if math.isnan(value):
+            return "none"
+        return f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
     if isinstance(value, dict):
         return ", ".join(" ".join(summary_row(name, item, digits)) for name, item in value.items())
     if isinstance(value, list) and len(value) == 2 and all(isinstance(item, float) for item in value):

@@ -50,12 +50,17 @@ def command(then: tuple[str, ...], **arguments: Any) -> dict[str, Any]:
       tl4d site --config site.toml
     """
     from tl4d_cli.io.settings import read_toml
-    from tl4d_cli.workflows.site_state import Step, lock_site, take_stock
+    from tl4d_cli.workflows.site_state import Step, copy_settings, lock_site, take_stock
 
     config = options.config_file()
     if config is None:
         raise UsageError("Give the site's settings: --config site.toml.")
-    steps = {}
+    folder, context = Path(config).parent, click.get_current_context()
+    lock = lock_site(folder)
+    context.call_on_close(lock.close)
+    for name in STEPS:  # first on the user's own file, which any error should name
+        command_settings(config, name)
+    config, steps = copy_settings(config), {}
     for name in STEPS:
         settings = {
             key: value for key, value in command_settings(config, name).items() if key not in UNRECORDED
@@ -64,9 +69,9 @@ def command(then: tuple[str, ...], **arguments: Any) -> dict[str, Any]:
     steps["plume"].settings.update(
         (key, table) for key, table in read_toml(config).items() if key in ("rock", "fluids")
     )
-    context, lock = click.get_current_context(), lock_site(Path(config).parent)
-    context.call_on_close(lock.close)
-    summary = take_stock(Path(config).parent, steps, **arguments)
+    summary = take_stock(folder, steps, **arguments)
+    if problems := summary.pop("new_problems"):
+        summary["alarm"] = 0, " ".join(problems)
     if then and summary["ready"]:
         os.set_inheritable(lock.fileno(), True)
         context.call_on_close(lambda: _become(then))

@@ -14,7 +14,7 @@ from tl4d_cli.errors import Tl4dError
 from tl4d_cli.io.files import open_input
 from tl4d_cli.io.netcdf import NetcdfFile
 from tl4d_cli.io.segy_geometry import USUAL_LINE_BYTES
-from tl4d_cli.io.segy_layout import read_layout
+from tl4d_cli.io.segy_layout import FILE_HEADER_BYTES, read_layout
 
 
 def seconds_unchanged(path: Path) -> float:
@@ -39,6 +39,8 @@ def looks_incomplete(survey: Path, baseline: Path) -> str | None:
     """Why a survey looks like a stalled copy, or None."""
     try:
         file = open_input(survey)
+        if not any(file.head(FILE_HEADER_BYTES)):
+            return "is blank"
         if file.is_netcdf:
             NetcdfFile(file)
             return None

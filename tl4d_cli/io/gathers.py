@@ -25,8 +25,9 @@ log = logging.getLogger(__name__)
 VSP_DIMS = ("shot", "depth", "samples")
 VERTICAL_CODE, HORIZONTAL_CODES = 12, (13, 14)
 SAME_DEPTH_M = 0.02
-SOME_FIBRE = "fibre"
-SENSOR_WORDS = {  # in a text header
+SOME_FIBRE, FROM_FIBRE = "fibre", "velocity from fibre"
+SENSOR_WORDS = {  # in a text header; the first that is found counts
+    FROM_FIBRE: FROM_FIBRE,  # as tl4d writes it, above a history that names the fibre's own quantity
     "strain-rate": r"strain[ _-]?rate",
     "strain": r"\bstrain\b",
     SOME_FIBRE: r"\bi?das\b|\bfib(re|er)\b|gauge[ _-]?length",

@@ -40,6 +40,7 @@ class Pair:
     bottom: Array | None = None
     aligned: bool = False
     same_wavelet: bool = False  # the phase is known to match, so no command need estimate it again
+    overlap_pct: float = 100.0  # of the baseline survey's bins, those that the pair holds
     repeatability: dict[str, Array] = field(default_factory=dict)  # the maps of NRMS that calibrate made
     summary: dict[str, Any] = field(default_factory=dict)
 
@@ -82,17 +83,16 @@ def open_pair(
         before, after, method = on_common_grid(baseline.cube, monitor.cube, name, match)
         grid = before.grid if before.grid.x is not None else after.grid
         summary: dict[str, Any] = {"overlap": grid.describe(), "matched_by": method}
+        overlap_pct = float(100 * np.prod(grid.shape) / np.prod(baseline.cube.grid.shape))
         if before is not baseline.cube or after is not monitor.cube or method == "position":
-            shares = [
-                100 * np.prod(grid.shape) / np.prod(item.cube.grid.shape) for item in (baseline, monitor)
-            ]
-            summary["overlap_of_baseline_bins_pct"] = shares[0]
+            summary["overlap_of_baseline_bins_pct"] = overlap_pct
             log.info(
                 f"The surveys' grids differ. Matched by {method} and time, they overlap on {grid.describe()}, "
-                f"which is {shares[0]:.0f} % of the baseline's bins."
+                f"which is {overlap_pct:.0f} % of the baseline's bins."
             )
         before, after = without_offset(before, baseline.name), without_offset(after, monitor.name)
-        pair = Pair(name, grid, before, after, baseline.provenance + monitor.provenance, summary=summary)
+        origin = baseline.provenance + monitor.provenance
+        pair = Pair(name, grid, before, after, origin, overlap_pct=overlap_pct, summary=summary)
     if pair.grid.is_vsp:
         raise HoldsGathers(pair.name)
     return _with_horizons(pair, top, bottom)
@@ -134,6 +134,7 @@ def read_pair_file(source: Source) -> Pair:
         bottom,
         aligned=dataset.attributes.get("aligned") == 1,
         same_wavelet=dataset.attributes.get("same_wavelet") == 1,
+        overlap_pct=float(dataset.attributes.get("overlap_pct", 100)),
         repeatability={
             name: dataset.read_map(name) for name in ("nrms_before", "nrms_after") if name in dataset
         },

@@ -18,6 +18,8 @@ from tl4d_cli.grid import Grid
 from tl4d_cli.io.files import PathLike, safe_output
 from tl4d_cli.io.netcdf import FORMAT_VERSION, Provenance, on_netcdf_thread
 
+OTHER_ENDINGS = (".csv", ".sgy", ".segy", ".las", ".png", ".pdf", ".svg", ".json", ".html")
+
 
 @dataclass(frozen=True)
 class Quantity:
@@ -56,7 +58,8 @@ class ResultWriter:
     def _open(self) -> None:
         import netCDF4
 
-        self._dataset = netCDF4.Dataset(self._path, "w", format="NETCDF4")
+        with self._explaining_failure():
+            self._dataset = netCDF4.Dataset(self._path, "w", format="NETCDF4")
         self._dataset.set_fill_off()  # every value gets written, and filling first would double the work
 
     def _write_grid(self, grid: Grid) -> None:
@@ -128,8 +131,8 @@ class ResultWriter:
         """HDF5 hides why a write failed."""
         try:
             yield
-        except RuntimeError as error:
-            raise OSError(errno.EIO, f"the disk or a quota may be full ({error})") from None
+        except (RuntimeError, PermissionError):  # the folder is tl4d's own, so permission is never the cause
+            raise OSError(errno.EIO, "the disk or a quota seems to be full") from None
 
 
 def history_line(job: str) -> str:
@@ -142,17 +145,7 @@ def create_result(
     output: PathLike, kind: str, grid: Grid | None, quantities: Mapping[str, Quantity], origin: Provenance
 ) -> Iterator[ResultWriter]:
     """Write a result to `output` ("-" for stdout). It appears only if the block succeeds."""
-    if Path(output).suffix.lower() in (
-        ".csv",
-        ".sgy",
-        ".segy",
-        ".las",
-        ".png",
-        ".pdf",
-        ".svg",
-        ".json",
-        ".html",
-    ):
+    if Path(output).suffix.lower() in OTHER_ENDINGS:
         raise UsageError(
             f"{output}: this command writes NetCDF. Name it .nc, then use `tl4d convert` or `tl4d plot`."
         )

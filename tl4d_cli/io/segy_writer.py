@@ -111,7 +111,8 @@ def _text_header(description: str, grid: Grid, origin: Provenance) -> bytes:
     paragraphs = [
         f"Written by tl4d {__version__}: {description}",
         grid.describe(),
-        f"Shot at byte 9, elevation at 41, source at 73/77, well at 81/85. {grid.sensor}"
+        grid.sensor,
+        "Shot at byte 9, elevation at 41, source at 73/77, well at 81/85."
         if grid.is_vsp
         else "Inline at byte 189, crossline at 193, X at 181, Y at 185, their scalar at 71.",
         "Bins with no data are dead traces. Other samples with no data are zero.",

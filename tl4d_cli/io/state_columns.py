@@ -128,13 +128,10 @@ def in_si(name: str, key: str, columns: Columns, options: StateOptions) -> Array
             raise Tl4dError(
                 f"{name}: temperatures near {typical:.4g} are not degrees C. Head the column temperature (K)."
             )
-        values = (
-            values - 273.15
-            if unit in ("k", "kelvin")
-            else (values - 32) / 1.8
-            if unit in ("ft", "degf", "\xb0f")
-            else values
-        )
+        if unit in ("k", "kelvin"):
+            values = values - 273.15
+        elif unit in ("ft", "degf", "\xb0f"):  # a heading's bare "F" is read as feet
+            values = (values - 32) / 1.8
     elif key == "porosity":
         values = values / 100 if typical > 1 else values
     else:

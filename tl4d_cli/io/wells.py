@@ -55,6 +55,7 @@ SONIC_UNITS = {
     "km/s": "km/s",
     "ft/s": r"f(ee)?t?/s(ec)?",
 }
+TELLING_VALUES = {"us/ft": (40, 140), "us/m": (240, 750), "m/s": (1400, 4800)}  # no other unit gives these
 SPIKE_WINDOW_M, SPIKE_RATIO = 2.5, 1.25
 MOST_DEPTHS = 2_000_000
 
@@ -168,13 +169,9 @@ def well_from(logs: LogFile, options: LogOptions) -> Well:
 
 def _metres(unit: str) -> float | None:
     unit = unit.lower().strip(". ")
-    return (
-        1.0
-        if re.fullmatch(r"m|met(er|re)s?", unit)
-        else FOOT_M
-        if re.fullmatch(r"f|ft|feet|foot", unit)
-        else None
-    )
+    if re.fullmatch(r"m|met(er|re)s?", unit):
+        return 1.0
+    return FOOT_M if re.fullmatch(r"f|ft|feet|foot", unit) else None
 
 
 def _depth_unit_m(logs: LogFile) -> float:
@@ -250,16 +247,8 @@ def _in_si(curve: Curve, kind: str, sonic_unit: str | None) -> tuple[str, Array]
         kind == "sonic" or unit is None or unit.startswith("us") == sonic_unit.startswith("us")
     ):
         unit = sonic_unit
-    if unit is None and kind == "sonic":  # only values that no other unit could give
-        unit = (
-            "us/ft"
-            if 40 < typical < 140
-            else "us/m"
-            if 240 < typical < 750
-            else "m/s"
-            if 1400 < typical < 4800
-            else None
-        )
+    if unit is None and kind == "sonic":
+        unit = next((name for name, (low, high) in TELLING_VALUES.items() if low < typical < high), None)
     if unit is None:
         return "unknown unit", values * np.nan
     factor = {"us/ft": 1e6 * FOOT_M, "us/m": 1e6, "m/s": 1.0, "km/s": 1000.0, "ft/s": FOOT_M}[unit]

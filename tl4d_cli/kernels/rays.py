@@ -91,6 +91,7 @@ def stack_shot(
     """
     depths, slownesses, distances, times, spreading = table
     padded = np.zeros((2, reflections.shape[2] + 2 * PAD), np.float32)
+    padded_before, padded_after = padded[0], padded[1]
     for channel in range(reflections.shape[1]):
         near = round(layers[channel])
         if not 0 < near < depths.size:
@@ -100,12 +101,7 @@ def stack_shot(
         direct_cosine = np.sqrt(1 - (speed * slowness) ** 2)
         if not direct_cosine > LEAST_DIRECT_COSINE:
             continue
-        before, after, padded_before, padded_after = (
-            reflections[0, channel],
-            reflections[1, channel],
-            padded[0],
-            padded[1],
-        )
+        before, after = reflections[0, channel], reflections[1, channel]
         pad_trace(before, padded_before)
         pad_trace(after, padded_after)
         for far in range(near, depths.size):

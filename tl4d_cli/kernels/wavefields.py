@@ -39,7 +39,9 @@ def bad_channels(gather: Array) -> Array:
     return ~(abs(logs - robust_trend(logs)) < np.log(2.5))
 
 
-def first_breaks(gather: Array, period: float, onset: bool = False, prefer: float = 0.0) -> tuple[Array, Array]:
+def first_breaks(
+    gather: Array, period: float, onset: bool = False, prefer: float = 0.0
+) -> tuple[Array, Array]:
     """Each channel's direct arrival in samples, and whether it was measured or taken from its neighbours.
 
     The pick is the arrival's main peak or trough. With `onset`, all picks move back by one amount, to

@@ -79,7 +79,7 @@ def saturated_rock(
     is_gas: Array,
     brie_exponent: float = 3.0,
 ) -> tuple[Array, Array, Array]:
-    """Vp, Vs and density, for one of MIXING_LAWS. "patchy" has one fluid to a patch."""
+    """Vp, Vs and density. `mixing` is "reuss", "voigt", "hill", "brie" or "patchy" (one fluid to a patch)."""
     if mixing == "patchy":
         moduli = np.broadcast_to(fluids.modulus, saturations.shape)
         p_modulus = reuss(

@@ -57,16 +57,9 @@ def corridor_figure(dataset: NetcdfFile) -> Figure:
     for axes, (name, stack) in zip(panels[1:], stacks.items()):
         axes.pcolormesh([0, 1], times, stack.repeat(2, axis=0).T, **colours)
         axes.set(xticks=[], title="stack" if name == "data" else name)
-    live = times[np.isfinite(upgoing).any(axis=0)]
-    panels[0].set_ylim(
-        min(
-            live[-1],
-            live[0]
-            + 3 * np.ptp(times[np.isfinite(upgoing).argmax(axis=1)[np.isfinite(upgoing).any(axis=1)]])
-            + 50,
-        ),
-        live[0],
-    )
+    known = np.isfinite(upgoing)
+    live, starts = times[known.any(axis=0)], times[known.argmax(axis=1)[known.any(axis=1)]]
+    panels[0].set_ylim(min(live[-1], live[0] + 3 * np.ptp(starts) + 50), live[0])
     figure.colorbar(shown, ax=panels, label="reflectivity", shrink=0.6)
     figure.suptitle(plain(dataset.name))
     return figure

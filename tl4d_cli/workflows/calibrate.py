@@ -52,7 +52,9 @@ def calibrate(
         result.write_all(dict(zip(("top", "bottom"), pair.horizons())))
         result.write_all({name: maps[name] for name in ("nrms_before", "nrms_after")})
         result.set_attributes(
-            aligned=int(shift or pair.aligned), same_wavelet=int(phase or pair.same_wavelet)
+            aligned=int(shift or pair.aligned),
+            same_wavelet=int(phase or pair.same_wavelet),
+            overlap_pct=pair.overlap_pct,
         )
     return {
         **pair.summary,

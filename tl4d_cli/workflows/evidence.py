@@ -10,6 +10,7 @@ from tl4d_cli.errors import Tl4dError
 from tl4d_cli.kernels import detection
 from tl4d_cli.kernels.detection import EnergyLaw, Noise
 from tl4d_cli.kernels.energies import window_energies
+from tl4d_cli.kernels.interpolation import count_gaps
 from tl4d_cli.kernels.smoothing import box_sum
 from tl4d_cli.workflows.align import Aligner
 from tl4d_cli.workflows.calibrate import nrms_before_and_after
@@ -61,7 +62,7 @@ class _Energies:
         found = window_energies(
             *traces, self.centres(block.target), round(signature.scales.period), not signature.sparse
         )
-        arrays = dict(zip(("difference", "signal"), found))
+        arrays = dict(zip(("difference", "signal"), found), surveyed=count_gaps(traces[0]) >= 0)
         if self.repeating:
             monitors = self.aligner.pair.monitor.read(*block.target), traces[1]
             arrays |= nrms_before_and_after(self.repeating, block, traces[0], *monitors)
@@ -76,6 +77,7 @@ class Evidence:
         job = _Energies.covering(aligner)
         found = aligner.run("Weighing the change", job, aligner.traces_halo)
         differences, signals = found.pop("difference"), found.pop("signal")
+        self._surveyed = found.pop("surveyed")
         self.repeatability = found or pair.repeatability
         outside, inside = np.s_[..., : -job.inside], np.s_[..., -job.inside :]
         if not np.isfinite(differences[outside]).any() or not np.isfinite(differences[inside]).any():
@@ -109,7 +111,7 @@ class Evidence:
         expected += SIDE_LOBE_POWER * reservoir[..., None] / np.arange(above, 0, -1, dtype=np.float32) ** 2
         ratios = np.divide(differences, expected, out=expected)
         self.overburden_windows = np.isfinite(ratios).sum(axis=2)
-        self.overburden_tested_pct = _tested_pct(self.overburden_windows)
+        self.overburden_tested_pct = np.where(self._surveyed, _tested_pct(self.overburden_windows), np.nan)
         self.overburden = self._law.scores(np.fmax.reduce(ratios, axis=2))
         return _peak(np.nan_to_num(ratios, copy=False))
 

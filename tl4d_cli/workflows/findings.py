@@ -119,7 +119,7 @@ def plume_findings(dataset: NetcdfFile) -> list[Point]:
 
 
 def _overburden_findings(dataset: NetcdfFile, has_leak: bool) -> list[Point]:
-    tested = float(np.nanmean(dataset.read_map("overburden_tested_pct")))
+    tested = float(dataset.attributes["overburden_tested_pct"])
     if not tested > 0:
         return [
             (
@@ -135,7 +135,9 @@ def _overburden_findings(dataset: NetcdfFile, has_leak: bool) -> list[Point]:
             text += f" A change of {rounded(limit)} % in a typical reflection would have shown."
         points.append(("No leak is detected.", text, False))
     if tested < WELL_TESTED_PCT:
-        text = "The rest is muted, is missing from a survey or has no horizons. A leak there would not show."
+        text = (
+            "The rest is muted, is missing from the monitor or has no horizons. A leak there would not show."
+        )
         points.append((f"Only {tested:.0f} % of the overburden could be tested.", text, True))
     return points
 

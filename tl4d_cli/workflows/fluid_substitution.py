@@ -85,16 +85,10 @@ def fluid_sub(
         raise UsageError(
             f"{rock.name}: [rock] needs dry_bulk_modulus_gpa and dry_shear_modulus_gpa, or give --frame-well."
         )
-    for state in states:  # the monitor's table need not repeat what the baseline's says of the rock
-        for key, values in state.properties.items():
-            fallback = (
-                states[0].properties[key]
-                if state is not states[0]
-                else rock.frame.porosity
-                if key == "porosity"
-                else np.nan
-            )
-            np.copyto(values, fallback, where=np.isnan(values) & state.active)
+    porosity = states[0].properties["porosity"]
+    porosity[np.isnan(porosity) & states[0].active] = rock.frame.porosity
+    for key, values in states[-1].properties.items():  # a monitor need not repeat what the baseline says
+        np.copyto(values, states[0].properties[key], where=np.isnan(values))
     states = [state.averaged() if average_layers else state for state in states]
     found = [_elastic(state, rock, mixing, follow_state) for state in states]
     _write(output, states, found, rock, mixing)
@@ -134,8 +128,8 @@ def _with_frame_from_well(
     well = measured.completed()
     well.report()
     top, bottom = interval or (
-        percentile(cells["top_depth"], 0),
-        percentile(cells["top_depth"] + cells["thickness"], 100),
+        percentile(cells["top_depth"], 0) + well.elevation_m,
+        percentile(cells["top_depth"] + cells["thickness"], 100) + well.elevation_m,
     )
     inside = (well.depth >= top) & (well.depth <= bottom) & np.isfinite(well.vp)
     if not inside.any():
@@ -217,14 +211,10 @@ class _Cells:
             found = self._biot(frame, saturations, fluids)
         else:
             is_gas = np.array([self.rock.fluids[name].is_gas for name in self.names])
-            found = dict(
-                zip(
-                    ELASTIC,
-                    saturated_rock(
-                        frame, saturations, fluids, self.mixing.law, is_gas, self.mixing.brie_exponent
-                    ),
-                )
+            rock = saturated_rock(
+                frame, saturations, fluids, self.mixing.law, is_gas, self.mixing.brie_exponent
             )
+            found = dict(zip(ELASTIC, rock))
         return {name: values[None] for name, values in (found | {"ai": found["vp"] * found["rho"]}).items()}
 
     def _biot(self, frame: Frame, saturations: Array, fluids: FluidState) -> Arrays:

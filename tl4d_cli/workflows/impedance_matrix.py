@@ -108,9 +108,7 @@ def ei_matrix(
     return {
         "angles_deg": list(angles.values()),
         "typical_vs_vp": float(np.sqrt(job.reference.shear_ratio)),
-        "monitor_vs_vp": "the baseline's"
-        if keep_vs_vp
-        else f"for a fluid change, {density_share:.0%} of it in density",
+        "monitor_vs_vp": "the baseline's" if keep_vs_vp else f"for a change {density_share:.0%} in density",
     }
 
 

@@ -115,6 +115,7 @@ def plume(
         for number, (kind, mask) in enumerate(masks, 1)
     ]
 
+    tested_pct = float(np.nanmean(maps["overburden_tested_pct"])) * pair.overlap_pct / 100
     origin = pair.provenance + permit.provenance
     section = {
         f"section_{name}": Quantity(
@@ -128,6 +129,7 @@ def plume(
         result.set_attributes(
             false_alarm=false_alarm,
             survey_false_alarm=survey_false_alarm,
+            overburden_tested_pct=tested_pct,
             vintage=vintage or "",
             crs=crs or "",
             period_ms=signature.scales.period * grid.interval_ms,
@@ -143,7 +145,7 @@ def plume(
                 {name: [facts[name] for facts in table] for name in ("body", *BODY_COLUMNS)},
                 origin.paths,
             )
-    return pair.summary | _summary(maps, table, permit, mass_model, false_alarm)
+    return pair.summary | _summary(maps, table, permit, mass_model, false_alarm, tested_pct)
 
 
 def _outline(
@@ -163,7 +165,7 @@ def _outline(
         "overburden_anomaly": leaks > 0,
         "overburden_significance": evidence.overburden,
         "overburden_time": np.where(leaks > 0, times_ms, np.nan),
-        "overburden_tested_pct": np.where(tested | np.isnan(top), evidence.overburden_tested_pct, np.nan),
+        "overburden_tested_pct": evidence.overburden_tested_pct,
         "overburden_limit_pct": evidence.overburden_limit_pct(seed_score),
         "body_number": bodies,
         "top": top,
@@ -211,6 +213,7 @@ def _summary(
     permit: Permit,
     mass_model: MassModel | None,
     false_alarm: float,
+    tested_pct: float,
 ) -> dict[str, Any]:
     bodies = [facts for facts in table if facts["kind"] == "plume"]
     summary: dict[str, Any] = {
@@ -219,15 +222,15 @@ def _summary(
         "plume_bodies": len(bodies),
         "plume_area_m2": sum(facts["area_m2"] for facts in bodies),
         "overburden_anomalies": len(table) - len(bodies),
-        "overburden_tested_pct": float(np.nanmean(maps["overburden_tested_pct"])),
+        "overburden_tested_pct": tested_pct,
         "median_overburden_limit_pct": median(maps["overburden_limit_pct"]),
         "median_pulldown_limit_ms": median(maps["pulldown_limit"]),
         "median_amplitude_limit_pct": median(maps["amplitude_limit_pct"]),
     }
-    if summary["overburden_tested_pct"] < WELL_TESTED_PCT:
+    if tested_pct < WELL_TESTED_PCT:
         log.warning(
-            f"Only {summary['overburden_tested_pct']:.0f} % of the overburden could be tested for leaks. "
-            "The rest is muted, unrecorded or without horizons."
+            f"Only {tested_pct:.0f} % of the overburden could be tested for leaks. "
+            "The rest is muted, missing from the monitor or without horizons."
         )
     if bodies and bodies[0]["mean_pulldown_ms"] < 0:
         log.warning(

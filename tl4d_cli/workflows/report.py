@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from tl4d_cli import __version__
 from tl4d_cli.arrays import median
 from tl4d_cli.errors import Tl4dError, UsageError
-from tl4d_cli.io.files import STREAM, PathLike, Source
+from tl4d_cli.io.files import STREAM, PathLike, Source, safe_output
 from tl4d_cli.io.html_page import Page
 from tl4d_cli.io.netcdf import NetcdfFile, Provenance
 from tl4d_cli.io.regrid import find_overlap
@@ -67,9 +67,16 @@ BODY_TABLE = {  # column: (heading, digits)
 
 
 def report(
-    sources: Sequence[Source], output: PathLike, *, title: str = "CO2 storage: time-lapse seismic report"
+    sources: Sequence[Source],
+    output: PathLike,
+    *,
+    title: str = "CO2 storage: time-lapse seismic report",
+    alerts: PathLike | None = None,
 ) -> dict[str, Any]:
-    """Write the page. Several results of `plume` are vintages, oldest first; the findings are the last one's."""
+    """Write the page. Several results of `plume` are vintages, oldest first; the findings are the last one's.
+
+    `alerts` gets the findings that call for action as text, a line each. It is empty if there are none.
+    """
     if str(output) != STREAM and Path(output).suffix.lower() not in (".html", ".htm"):
         raise UsageError(f"{output}: a report's name must end in .html.")
     datasets = [NetcdfFile(source) for source in sources]
@@ -131,6 +138,10 @@ def report(
         [(item.name, f"tl4d {item.attributes['tl4d_version']}", _extent(item)) for item in datasets],
     )
     page.code([*origin.history, history_line("report")])
+    if alerts is not None:
+        lines = (" ".join(f"{vintage}{lead} {rest}".split()) + "\n" for lead, rest, alert in points if alert)
+        with safe_output(alerts, origin.paths) as path:
+            path.write_text("".join(lines), encoding="utf-8", errors="replace")
     page.save(output, origin.paths)
     return {"findings": len(points), "alerts": [lead for lead, _, alert in points if alert]}
 

@@ -10,17 +10,22 @@ from tl4d_cli.arrays import Array, median
 from tl4d_cli.engine import Arrays, Block, Sink, run_blocks
 from tl4d_cli.errors import Tl4dError, UsageError
 from tl4d_cli.grid import ALL, Cube, Grid
-from tl4d_cli.io.gathers import SOME_FIBRE
+from tl4d_cli.io.gathers import FROM_FIBRE, SOME_FIBRE
 from tl4d_cli.io.pair import Pair
 from tl4d_cli.io.results import Quantity
 from tl4d_cli.kernels import leakage
 from tl4d_cli.kernels.spectra import dominant_period
-from tl4d_cli.kernels.wavefields import bad_channels, fibre_to_velocity, first_breaks, polarity_of, robust_trend
+from tl4d_cli.kernels.wavefields import (
+    bad_channels,
+    fibre_to_velocity,
+    first_breaks,
+    polarity_of,
+    robust_trend,
+)
 
 log = logging.getLogger(__name__)
 
 FLOATS_PER_SAMPLE = 30
-FROM_FIBRE = "velocity from fibre"
 FIBRE_SPACING_M = 4.0  # geophones are seldom closer
 TUBE_WAVE_M_S = (900.0, 1600.0)
 SPEEDS_M_S = (500.0, 12_000.0)  # apparent, along the well

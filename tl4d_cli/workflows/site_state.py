@@ -4,6 +4,7 @@ Times alone would mislead make. A copy may keep an old time, and one config serv
 """
 
 import fcntl
+import filecmp
 import logging
 import os
 import re
@@ -46,6 +47,13 @@ def lock_site(folder: Path) -> IO[bytes]:
     return lock
 
 
+def copy_settings(config: str) -> str:
+    """The steps read this copy. It lies beside the original, to which its paths are relative."""
+    copy = Path(config).with_name(".site-in-use.toml")
+    _write_if_changed(copy, Path(config).read_bytes())
+    return str(copy)
+
+
 def take_stock(
     folder: Path,
     steps: Mapping[str, Step],
@@ -61,9 +69,15 @@ def take_stock(
         raise Tl4dError(
             f"{reference}: no such file. Put the baseline there, or name it under [site] in site.toml."
         )
-    surveys = _find_surveys(folder / "surveys", reference)
+    surveys, problems = _find_surveys(folder / "surveys", reference)
     extras = _parse_options(vintage_options, surveys)
-    shared = {reference, *(Path(name) for step in steps.values() for name in step.files)}
+    extra_files = {
+        name: [path for word in words if os.path.isfile(path := folder / word.rpartition("=")[2])]
+        for name, words in extras.items()
+    }
+    shared = {reference, *(Path(name) for step in steps.values() for name in step.files)}.union(
+        *extra_files.values()
+    )
     versions = {path: version_of(path) for path in (*shared, *surveys.values())}
     time.sleep(max(settle_s - min(map(seconds_unchanged, versions)), 0))
     writing = being_written(list(versions))
@@ -75,10 +89,13 @@ def take_stock(
             )
             arriving.add(path)
     waiting = sorted(map(str, arriving))
+    stuck = sorted(path for path in writing if seconds_unchanged(path) > patience_s)
+    problems += [f"{path} is not used while a program holds it open for writing." for path in stuck]
+    summary = {"still_arriving": waiting, "new_problems": _not_yet_told(state / "problems", problems)}
     known = {path for name, path in surveys.items() if (state / f"{name}.survey.mk").exists()}
     if arriving & (shared | known):
         log.warning(f"Nothing is done while these are being replaced: {', '.join(waiting)}.")
-        return {"ready": False, "still_arriving": waiting}
+        return {"ready": False, **summary}
 
     def describe(*paths: Path) -> list[str]:
         return [f"# {str(path)!a}: {versions[path]}" for path in paths]
@@ -86,8 +103,13 @@ def take_stock(
     vintages = {name: path for name, path in surveys.items() if path not in arriving}
     wanted = {"vintages.mk": [f"VINTAGES := {' '.join(vintages)}"]}
     for name, path in vintages.items():
+        if filecmp.cmp(path, reference, shallow=False):
+            raise Tl4dError(f"{path} is a copy of the baseline, and would show no change: remove it.")
         words = [*(os.path.relpath(survey, folder) for survey in (reference, path)), *extras.get(name, [])]
-        wanted[f"{name}.survey.mk"] = [*describe(reference, path), f"SURVEYS_{name} := {for_make(words)}"]
+        wanted[f"{name}.survey.mk"] = [
+            *describe(reference, path, *extra_files.get(name, [])),
+            f"SURVEYS_{name} := {for_make(words)}",
+        ]
     for name, step in steps.items():
         settings = [f"{key}: {value!a}" for key, value in sorted(step.settings.items())]
         wanted[f"{name}.settings"] = settings + describe(*map(Path, step.files))
@@ -96,22 +118,23 @@ def take_stock(
             path.unlink()
     for name, lines in wanted.items():
         _write_if_changed(state / name, os.fsencode("".join(line + "\n" for line in lines)))
-    return {"ready": True, "vintages": list(vintages), "still_arriving": waiting}
+    return {"ready": True, "vintages": list(vintages), **summary}
 
 
-def _find_surveys(folder: Path, baseline: Path) -> dict[str, Path]:
-    """The monitor surveys in order, under names that make and the shell can take."""
+def _find_surveys(folder: Path, baseline: Path) -> tuple[dict[str, Path], list[str]]:
+    """The monitor surveys in order, under names that make and the shell can take; and what is ignored."""
 
     def order(path: Path) -> list[Any]:  # so that survey10 follows survey9
         return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"([0-9]+)", path.stem))]
 
     surveys: dict[str, Path] = {}
+    problems = []
     for path in sorted(folder.iterdir(), key=order):
         ending = path.suffix.lower()
         if path.name.startswith(".") or ending in UNFINISHED_ENDINGS or path.resolve() == baseline.resolve():
             continue
         if ending not in SURVEY_ENDINGS:
-            log.warning(f"{path} is ignored: a survey's name ends in one of {', '.join(SURVEY_ENDINGS)}.")
+            problems.append(f"{path} is ignored: a survey's name ends in one of {', '.join(SURVEY_ENDINGS)}.")
             continue
         name = _vintage_name(path.stem)
         if not path.name.isprintable() or "\\" in path.name:
@@ -119,7 +142,17 @@ def _find_surveys(folder: Path, baseline: Path) -> dict[str, Path]:
         if name in surveys:
             raise Tl4dError(f"{surveys[name]} and {path} are both the vintage {name}: rename or remove one.")
         surveys[name] = path
-    return surveys
+    return surveys, problems
+
+
+def _not_yet_told(record: Path, problems: list[str]) -> list[str]:
+    """Cron should mail a lasting problem once, and not every hour."""
+    told = os.fsdecode(record.read_bytes()) if record.exists() else ""
+    _write_if_changed(record, os.fsencode("\n".join(problems)))
+    for problem in problems:
+        if problem in told:
+            log.warning(problem)
+    return [problem for problem in problems if problem not in told]
 
 
 def _vintage_name(text: str) -> str:

@@ -12,14 +12,14 @@ from tl4d_cli.engine import Arrays
 from tl4d_cli.errors import Tl4dError
 from tl4d_cli.grid import Grid, check_size
 from tl4d_cli.io.files import PathLike, Source
-from tl4d_cli.io.gathers import line_direction
+from tl4d_cli.io.gathers import FROM_FIBRE, line_direction
 from tl4d_cli.io.pair import PAIR_QUANTITIES, Pair
 from tl4d_cli.io.results import Quantity, create_result
 from tl4d_cli.io.wells import LogOptions, Well, read_well
 from tl4d_cli.kernels.rays import RayTable, stack_shot
 from tl4d_cli.kernels.smoothing import smooth_series
 from tl4d_cli.kernels.wavefields import Separation, deconvolve, robust_trend, windows
-from tl4d_cli.workflows.shots import FROM_FIBRE, SPEEDS_M_S, Sensor, ShotJob, ShotReader
+from tl4d_cli.workflows.shots import SPEEDS_M_S, Sensor, ShotJob, ShotReader
 from tl4d_cli.workflows.vsp_changes import checkshots
 
 log = logging.getLogger(__name__)

@@ -1,7 +1,7 @@
 # Put a survey in surveys/ and run make. Settings are in site.toml.
 #   make        process what is new or changed, and update report.html
 #   make -j2    two steps at a time
-#   make -s     print only errors and alarms, as cron wants
+#   make -s     print only errors and alerts, as cron wants
 
 TL4D ?= @TL4D@
 QUIET := $(if $(findstring s,$(firstword -$(MAKEFLAGS))),-q)
@@ -21,15 +21,22 @@ include $(wildcard state/*.mk)
 
 RESULTS := amplitudes plume $(if $(shell grep '^well:' state/invert-ai.settings),impedance)
 LATEST := results/$(lastword $(VINTAGES))
-OPTIONS = --config site.toml $(QUIET) --summary $(@:.nc=.json) -o $@
+# A copy of site.toml as it was at the start, so that an edit cannot reach half of a run.
+CONFIG := --config .site-in-use.toml
+OPTIONS = $(CONFIG) $(QUIET) --summary $(@:.nc=.json) -o $@
 
 .PHONY: all
 all: $(foreach name,$(VINTAGES),$(foreach result,pair shifts $(RESULTS),results/$(name)/$(result).nc))
-all: $(if $(VINTAGES),report.html)
+all: $(if $(VINTAGES),state/announced)
 	@:
 
+# A step of its own, so that a run that is cut short cannot lose an alert.
+state/announced: report.html
+	@cat alerts.txt >&2
+	@touch $@
+
 report.html: $(VINTAGES:%=results/%/plume.nc) $(RESULTS:%=$(LATEST)/%.nc) state/vintages.mk state/report.settings
-	$(TL4D) report $(filter %.nc,$^) --config site.toml $(QUIET) -o $@
+	$(TL4D) report $(filter %.nc,$^) $(CONFIG) $(QUIET) --alerts alerts.txt -o $@
 
 results/%/pair.nc: state/%.survey.mk state/calibrate.settings
 	@mkdir -p $(@D)
@@ -44,9 +51,8 @@ results/%/amplitudes.nc: results/%/pair.nc state/amp-diff.settings
 results/%/impedance.nc: results/%/pair.nc state/invert-ai.settings
 	$(TL4D) invert-ai $< $(OPTIONS)
 
-# Status 3 is an alarm: it is printed, and the report is still wanted.
 results/%/plume.nc: results/%/pair.nc state/plume.settings
-	$(TL4D) plume $< --vintage $* --bodies $(@D)/bodies.csv --outlines $(@D)/outlines.geojson --fail-on-anomaly $(OPTIONS) || [ $$? = 3 ]
+	$(TL4D) plume $< --vintage $* --bodies $(@D)/bodies.csv --outlines $(@D)/outlines.geojson $(OPTIONS)
 
 # tl4d never leaves half a result, so make must not delete a whole one when it is interrupted.
 .PRECIOUS: report.html $(foreach result,pair shifts amplitudes impedance plume,results/%/$(result).nc)
