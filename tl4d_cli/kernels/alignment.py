@@ -8,6 +8,7 @@ import numpy as np
 from tl4d_cli.arrays import Array, ratio
 from tl4d_cli.kernels import warping
 from tl4d_cli.kernels.gain import node_gains
+from tl4d_cli.kernels.lanes import LANES
 from tl4d_cli.kernels.search import best_paths, correlation_panels, stack_panels
 from tl4d_cli.kernels.smoothing import smooth_keeping_edges
 
@@ -27,7 +28,9 @@ class Scales:
 
     @property
     def node_step(self) -> int:
-        return max(round(self.period), 4)
+        """About a period. A few samples past a multiple of LANES would cost as much as LANES more."""
+        step = max(round(self.period), 4)
+        return step - step % LANES if step > LANES and step % LANES <= step / 5 else step
 
     @property
     def search_radii(self) -> tuple[int, int]:

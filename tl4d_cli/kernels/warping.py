@@ -21,6 +21,12 @@ SHIFT, VARIANCE, MEASURED, WEIGHT, BASELINE_ENERGY, MONITOR_ENERGY, CROSS_ENERGY
 
 
 @inline
+def _move_nodes(trace: Array, padded: Array, shifts: Array, step: int, moved: Array) -> None:
+    for node in range(shifts.size):
+        read_window(trace, padded, node * step + shifts[node], moved[node * step : (node + 1) * step])
+
+
+@inline
 def _node_sums(baseline: Array, slope: Array, moved: Array, step: int, sums: Array) -> None:
     """Sums of products over each node's live samples: bb, mm, bm, bs, ms, ss and their count."""
     for node in range(sums.shape[1]):
@@ -129,10 +135,7 @@ def fit_nodes(
         for node in range(nodes):
             shifts[node], weights[node], variance[node] = coarse[row, column, node], 0.0, 0.0
         for sweep in range(PASSES):
-            for node in range(nodes):
-                read_window(
-                    moving, padded, node * step + shifts[node], moved[node * step : (node + 1) * step]
-                )
+            _move_nodes(moving, padded, shifts, step, moved)
             _node_sums(fixed, slope, moved, step, sums)
             _measure(sums, state, noise_factor, period, work)
             for _ in range(2 if sweep else 1):

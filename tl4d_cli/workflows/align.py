@@ -54,10 +54,17 @@ class Aligner:
         if pulldown_ms is not None and not pair.aligned:
             self.pulldown = pulldown_ms / pair.grid.interval_ms
 
-    def run(self, label: str, job: Compute, halo: tuple[int, int], sink: Sink | None = None) -> Arrays:
-        """Run a job that needs about as much memory as the alignment that it calls."""
+    def run(
+        self,
+        label: str,
+        job: Compute,
+        halo: tuple[int, int],
+        sink: Sink | None = None,
+        floats_per_sample: float = ALIGNING_FLOATS_PER_SAMPLE,
+    ) -> Arrays:
+        """Run a job that calls this aligner."""
         grid = self.pair.grid
-        floats = ALIGNING_FLOATS_PER_SAMPLE * grid.samples.size
+        floats = floats_per_sample * grid.samples.size
         return run_blocks(label, grid.shape, job, floats_per_bin=floats, halo=halo, sink=sink)
 
     def measure(self, block: Block) -> AlignedBlock:
@@ -70,13 +77,24 @@ class Aligner:
         monitor = self.pair.monitor.read(*block.bins)
         matched, monitor = self.signature.matched(monitor, block.bins), core(monitor)
         moving, matched = self.signature.weighted(matched), core(matched) if self.signature.match else monitor
+        return AlignedBlock(baseline, monitor, matched, *self._align(fixed, moving, block))
+
+    def shifts(self, block: Block) -> Array:
+        """The shifts of `measure` alone, in less memory."""
+        fixed = self.signature.weighted(self.pair.baseline.read(*block.bins))
+        moving = self.signature.weighted(
+            self.signature.matched(self.pair.monitor.read(*block.bins), block.bins)
+        )
+        return self._align(fixed, moving, block)[0]
+
+    def _align(self, fixed: Array, moving: Array, block: Block) -> tuple[Array, Alignment]:
+        live = coverage(fixed, moving)["live"][block.core]
         tops, bottoms = self.tops[block.bins], self.bottoms[block.bins]
         pulldown = None if self.pulldown is None else self.pulldown[block.bins]
         alignment = Alignment(fixed, moving, tops, bottoms, self.signature.scales, pulldown)
-        del fixed, moving
         shifts = alignment.shifts(block.core)
-        shifts[~coverage(baseline, monitor)["live"]] = np.nan
-        return AlignedBlock(baseline, monitor, matched, shifts, alignment)
+        shifts[~live] = np.nan
+        return shifts, alignment
 
     def total_shift_ms(self, shifts: Array, block: Block) -> Array:
         """The recorded monitor's delay: `shifts`, which are overwritten, after any removed before."""

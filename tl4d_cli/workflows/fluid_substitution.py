@@ -182,9 +182,10 @@ def _elastic(state: States, rock: RockConfig, mixing: Mixing, follow: bool) -> A
             "The config fixes the fluids' properties, so the cells' pressures are not used: see --follow-state."
         )
     fluids = rock.fluid_states(names, cells["pressure"][active], cells["temperature"][active], follow)
-    saturations = np.stack([values[active] for values in state.saturations.values()], axis=-1)
+    # Stored fluid by fluid, because NumPy is slow to sum over a short, contiguous axis.
+    saturations = np.array([values[active] for values in state.saturations.values()]).T
     job = _Cells(rock, mixing, names, cells["porosity"][active], saturations, fluids)
-    floats = 1000 * (1 + len(names)) + 8 * mixing.sweep.size  # generous, for small blocks stay in the cache
+    floats = 150 * (1 + len(names)) + 8 * mixing.sweep.size  # generous, for small blocks stay in the cache
     found = {}
     for name, values in run_blocks("Substituting fluids", (1, count), job, floats_per_bin=floats).items():
         found[name] = np.full(active.shape + values.shape[2:], np.nan)

@@ -75,7 +75,7 @@ def clm_shift(
             result.write_all(dict(zip(("top", "bottom"), pair.horizons())))
         if volume:
             job = _ShiftCubes(Aligner(pair, signature, maps.get("pulldown")))
-            found = job.aligner.run("Shift volume", job, job.aligner.halo, result)
+            found = job.aligner.run("Shift volume", job, job.aligner.halo, result, floats_per_sample=4.5)
             summary["largest_shift_ms"] = percentile(found["largest"], 100)
     return summary
 
@@ -85,9 +85,13 @@ class _ShiftCubes:
     aligner: Aligner
 
     def __call__(self, block: Block) -> Arrays:
-        shifts = self.aligner.total_shift_ms(self.aligner.measure(block).shifts, block)
+        shifts = self.aligner.total_shift_ms(self.aligner.shifts(block), block)
+        strain = np.empty_like(shifts)  # np.gradient would make two more copies
+        np.subtract(shifts[..., 2:], shifts[..., :-2], out=strain[..., 1:-1])
+        strain[..., 0], strain[..., -1] = strain[..., 1], strain[..., -2]
+        strain /= 2 * self.aligner.pair.grid.interval_ms
         return {
             "time_shift": shifts,
-            "time_strain": np.gradient(shifts, np.float32(self.aligner.pair.grid.interval_ms), axis=2),
+            "time_strain": strain,
             "largest": np.maximum(shifts.max(axis=2), -shifts.min(axis=2)),
         }
