@@ -9,7 +9,7 @@ from tl4d_cli.kernels.lanes import LANES, load, load_some, spread, store_some, s
 TAPS = 12
 PHASES = 2048
 BRIEF_GAP = 3  # samples
-PAD = TAPS  # zeros on each side of a padded trace
+PAD = TAPS + LANES  # zeros on each side of a padded trace, so that whole lanes can be read at its ends
 
 
 def _sinc_table() -> Array:
@@ -113,10 +113,10 @@ def read_window(trace: Array, padded: Array, start: float, out: Array) -> None:
     for k in range(first, last, LANES):
         total = spread(0) * load_some(trace, nearest + k, last - k)  # carries NaN along
         if phase == 0:
-            total += load_some(padded, PAD + whole + k, last - k)
+            total += load(padded, PAD + whole + k)
         else:
             for tap in range(TAPS):
-                total += spread(SINC[unsigned(phase), tap]) * load_some(padded, origin + k + tap, last - k)
+                total += spread(SINC[unsigned(phase), tap]) * load(padded, origin + k + tap)
         store_some(out, k, last - k, total)
 
 

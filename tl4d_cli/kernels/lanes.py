@@ -67,6 +67,11 @@ def _first(builder: Any, count: Any) -> Any:
     return builder.icmp_signed("<", _INTEGERS(list(range(LANES))), _repeat(builder, count))
 
 
+def _all_or_some(builder: Any, count: Any) -> Any:
+    """Two branches, because only processors with AVX-512 load and store under a mask quickly."""
+    return builder.if_else(builder.icmp_signed(">=", count, _INTEGER(LANES)), likely=True)
+
+
 @intrinsic
 def spread(typing: Any, value: Any) -> Any:
     """One number in every lane."""
@@ -84,8 +89,14 @@ def load_some(typing: Any, array: Any, index: Any, count: Any) -> Any:
     """At most `count` values from `index` on, and then zeros."""
 
     def emit(builder: Any, pointer: Any, count: Any) -> Any:
-        mask = _first(builder, count)
-        return _call(builder, "masked.load.v16f32.p0", _VECTOR, pointer, _ALIGNMENT, mask, _ZEROS)
+        loaded = cgutils.alloca_once(builder, _VECTOR)
+        with _all_or_some(builder, count) as (whole, part):
+            with whole:
+                builder.store(builder.load(pointer, align=4), loaded)
+            with part:
+                masked = (pointer, _ALIGNMENT, _first(builder, count), _ZEROS)
+                builder.store(_call(builder, "masked.load.v16f32.p0", _VECTOR, *masked), loaded)
+        return builder.load(loaded)
 
     return _define(_lanes, emit, array, types.int32)
 
@@ -95,8 +106,12 @@ def store_some(typing: Any, array: Any, index: Any, count: Any, values: Any) -> 
     """Write at most `count` lanes, from `index` on."""
 
     def emit(builder: Any, pointer: Any, count: Any, values: Any) -> None:
-        mask = _first(builder, count)
-        _call(builder, "masked.store.v16f32.p0", ir.VoidType(), values, pointer, _ALIGNMENT, mask)
+        with _all_or_some(builder, count) as (whole, part):
+            with whole:
+                builder.store(values, pointer, align=4)
+            with part:
+                masked = (values, pointer, _ALIGNMENT, _first(builder, count))
+                _call(builder, "masked.store.v16f32.p0", ir.VoidType(), *masked)
 
     return _define(types.none, emit, array, types.int32, _lanes)
 

@@ -11,7 +11,7 @@ from tl4d_cli.grid import span
 from tl4d_cli.io.pair import Pair
 from tl4d_cli.kernels import leakage
 from tl4d_cli.kernels.alignment import Scales
-from tl4d_cli.kernels.interpolation import PAD, count_gaps
+from tl4d_cli.kernels.interpolation import TAPS, count_gaps
 from tl4d_cli.kernels.search import correlation_panels, pick_peaks, stack_panels
 from tl4d_cli.kernels.smoothing import box_sum
 
@@ -78,8 +78,8 @@ def check_reservoir(pair: Pair) -> None:
 
 def samples_to_read(first: float, last: float, margin: float, count: int) -> slice:
     """The same for every block, so that no result depends on the blocks."""
-    start = int(np.clip(first - margin - PAD, 0, count - 1))
-    return slice(start, int(np.clip(last + margin + PAD, start + 1, count)))
+    start = int(np.clip(first - margin - TAPS, 0, count - 1))
+    return slice(start, int(np.clip(last + margin + TAPS, start + 1, count)))
 
 
 def search_stride(scales: Scales, method: str) -> int:
