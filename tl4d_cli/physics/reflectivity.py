@@ -117,14 +117,22 @@ class Overburden:
         waves, full = light.waves, light.order == ALL_MULTIPLES
         identity = np.broadcast_to(np.eye(waves), (light.omegas.size, waves, waves))
         from_above, down, up, from_below = 0 * identity, identity, identity, 0 * identity
+        # NumPy's matrix routines are slow on so many small matrices, and one wave needs none.
+        times, invert = (np.multiply, np.reciprocal) if waves == 1 else (np.matmul, np.linalg.inv)
+        first, second = slice(waves), slice(waves, None)
         for matrix, delay in zip(*(part[0] for part in _interfaces(layers, light))):
-            (rd, tu), (td, ru) = (np.split(half, 2, axis=-1) for half in np.split(matrix, 2, axis=-2))
-            ringing = np.linalg.inv(identity - rd @ from_below)
-            phase = np.exp(-1j * light.omegas[:, None] * delay)[..., None] * identity
-            from_above = from_above + up @ ringing @ rd @ down
-            down = phase @ td @ (identity + from_below @ ringing @ rd) @ down
-            up = up @ ringing @ tu @ phase
-            from_below = full * phase @ (ru + td @ from_below @ ringing @ tu) @ phase
+            rd, tu, td, ru = (
+                matrix[..., row, column] for row in (first, second) for column in (first, second)
+            )
+            ringing = invert(identity - times(rd, from_below))
+            phase = np.exp(-1j * light.omegas[:, None] * delay)
+            returned, passed = times(ringing, times(rd, down)), times(ringing, tu) * phase[:, None]
+            from_above = from_above + times(up, returned)
+            down = phase[..., None] * times(td, down + times(from_below, returned))
+            up = times(up, passed)
+            from_below = (
+                full * phase[..., None] * (ru * phase[:, None] + times(td, times(from_below, passed)))
+            )
         self._ports = from_above, down, up, from_below
 
     def over(self, beneath: Array) -> Array:

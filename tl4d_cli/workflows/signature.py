@@ -12,6 +12,7 @@ import numpy as np
 from tl4d_cli.arrays import Array, median
 from tl4d_cli.errors import Tl4dError
 from tl4d_cli.grid import Cube, Grid
+from tl4d_cli.io.netcdf import keeping_files_open
 from tl4d_cli.io.pair import Pair
 from tl4d_cli.kernels.alignment import Alignment, Scales
 from tl4d_cli.kernels.filters import FilterBank, convolve
@@ -64,7 +65,8 @@ class Pilot:
 
     def read(self, cube: Cube) -> Array:
         """(run, trace, sample)."""
-        return np.stack([cube.read(*run).reshape(-1, cube.grid.samples.size) for run in self.runs])
+        with keeping_files_open():
+            return np.stack([cube.read(*run).reshape(-1, cube.grid.samples.size) for run in self.runs])
 
     def take(self, values: Array) -> Array:
         return np.stack([values[run].ravel() for run in self.runs])
