@@ -2,11 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 SHELL := bash
 .SHELLFLAGS := -o pipefail -ec
+unexport PYTHONDONTWRITEBYTECODE
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
 SITE := --config configs/sample.toml
 
-.PHONY: demo cranfield vsp test lint install clean
+.PHONY: demo cranfield vsp test lint install test-tools clean
 
 demo: install  ## Run the chain on the modelled sample survey, into demo/
 	mkdir -p demo
@@ -33,24 +34,29 @@ vsp: install  ## Model a walkaway DAS pair and run the whole VSP route, into dem
 	cd demo/vsp && for name in pair delays stack impedance matrix; do tl4d plot $$name.nc -q -o $$name.png; done
 	@echo "The results and their pictures are in demo/vsp/."
 
-test: $(VENV)/.test-tools
-	pytest -q -n auto
+test: test-tools
+	OPENBLAS_NUM_THREADS=1 pytest -q -n auto --dist worksteal
 
-lint: $(VENV)/.test-tools
+lint: test-tools
 	ruff check .
 	ruff format --check .
 	mypy
 
 install: $(VENV)/.installed
 
-$(VENV)/.installed: pyproject.toml
+test-tools: $(VENV)/.test-tools
+
+$(VENV)/bin/pip:
 	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(VENV)/bin/pip
 	$(VENV)/bin/pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.test-tools: $(VENV)/.installed
-	$(VENV)/bin/pip install --quiet --editable '.[test]'
-	touch $@
+# Compiling every module of every package takes a minute. Python compiles the few that are used.
+$(VENV)/.test-tools: pyproject.toml | $(VENV)/bin/pip
+	$(VENV)/bin/pip install --quiet --no-compile --editable '.[test]'
+	touch $@ $(VENV)/.installed
 
 clean:
 	rm -rf demo

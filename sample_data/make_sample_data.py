@@ -127,7 +127,7 @@ class Site:
         spectrum = np.empty((*self.shape, frequencies.size), complex)
         for k in range(frequencies.size):
             spectrum[..., k] = terms.sum(axis=-1)
-            terms = terms * turn
+            terms *= turn
         return np.fft.irfft(spectrum * wavelet, count)[..., : self.samples]
 
     def _noise(self, purpose):

@@ -1,5 +1,6 @@
 """The outline, leaks, false alarms, mass, and the report."""
 
+import contextlib
 import csv
 import json
 import os
@@ -12,7 +13,7 @@ from pathlib import Path
 import cranfield
 import numpy as np
 import pytest
-from conftest import SMALL
+from conftest import SMALL, Shell
 from false_alarms import false_alarms
 from helpers import ricker, write_cube
 from matplotlib.image import imread
@@ -203,17 +204,20 @@ def test_field_plumes(run, field):
     assert set(range(373, 394)) <= set(maps.xline[maps.plume == 1].values) <= set(range(364, 401))
 
 
-@pytest.fixture
-def report(run, written):
-    folder, surveys = written(SITE)
-    Path("wells.csv").write_text(f'name,iline,xline\n"{HOSTILE}",114,314\n')
-    run(f"calibrate {surveys} -o pair.nc")
-    run(f"plume {written(replace(SITE, slowing=0, leak=0))[1]} --vintage 2001 -o early.nc")
-    run("plume pair.nc --injectors wells.csv --vintage '<b>2004' -o late.nc")
-    run(f"invert-ai pair.nc --well {folder}/well.las -o impedance.nc")
-    run("compare pair.nc pair.nc -o comparison.nc")
-    run("report early.nc late.nc pair.nc impedance.nc comparison.nc --title '<i>Site & co' -o report.html")
-    return Path("report.html").absolute()
+@pytest.fixture(scope="module")
+def report(written, tmp_path_factory):
+    run, (folder, surveys) = Shell(), written(SITE)
+    with contextlib.chdir(tmp_path_factory.mktemp("report")):
+        Path("wells.csv").write_text(f'name,iline,xline\n"{HOSTILE}",114,314\n')
+        run(f"calibrate {surveys} -o pair.nc")
+        run(f"plume {written(replace(SITE, slowing=0, leak=0))[1]} --vintage 2001 -o early.nc")
+        run("plume pair.nc --injectors wells.csv --vintage '<b>2004' -o late.nc")
+        run(f"invert-ai pair.nc --well {folder}/well.las -o impedance.nc")
+        run("compare pair.nc pair.nc -o comparison.nc")
+        run(
+            "report early.nc late.nc pair.nc impedance.nc comparison.nc --title '<i>Site & co' -o report.html"
+        )
+        return Path("report.html").absolute()
 
 
 def test_the_report_is_self_contained_and_keeps_text_as_text(run, report):
@@ -224,12 +228,14 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(run, report):
         for text in ("overburden has changed in 1 place", "Growth", "cannot show", "tl4d calibrate")
     )
     assert not re.search(r'<script|<b>|<i>|(src|href)="(?!data:)', page) and "&lt;script&gt;" in page
-    run("report early.nc -o quiet.html")
+    run(f"report {report.parent}/early.nc -o quiet.html")
     assert "No leak is detected" in Path("quiet.html").read_text()
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
-def test_the_report_shows_and_prints_in_a_browser(report):
+def test_the_report_shows_and_prints_in_a_browser(report, monkeypatch):
+    monkeypatch.chdir(report.parent)
+
     def chromium(action):
         flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
         command = [
