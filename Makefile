@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 SHELL := bash
 .SHELLFLAGS := -o pipefail -ec
-unexport PYTHONDONTWRITEBYTECODE
+unexport PYTHONDONTWRITEBYTECODE  # the tests start many processes
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
 SITE := --config configs/sample.toml

@@ -7,6 +7,7 @@ the well and to its east. The monitor has other source wavelets, statics and gai
 
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 
 import numba
@@ -68,6 +69,7 @@ def propagate(stiffness, lightness_x, lightness_z, damping, source, row, column,
     return record
 
 
+@cache
 def shoot(offset_m, monitor):
     """Vertical particle velocity as a function of depth, at 1 ms."""
     z = CELL_M * np.arange(-SPONGE - 5, DEEPEST_M / CELL_M + SPONGE)
@@ -101,7 +103,8 @@ def shoot(offset_m, monitor):
 def fibre_record(number, monitor):
     """Strain rate, averaged over the gauge length, with all the faults of a real recording."""
     random = np.random.default_rng([number, monitor])
-    velocity, depths = shoot(SHOTS_M[number], monitor), CHANNELS_M + monitor * DEPTH_OFFSET_M
+    offset_m = SHOTS_M[number] if monitor else abs(SHOTS_M[number])  # only the plume breaks the symmetry
+    velocity, depths = shoot(offset_m, monitor), CHANNELS_M + monitor * DEPTH_OFFSET_M
     traces = (velocity(depths + GAUGE_M / 2) - velocity(depths - GAUGE_M / 2)) / GAUGE_M
     hertz = np.fft.rfftfreq(1024, 0.001)
     if monitor:

@@ -1,3 +1,4 @@
+import gc
 import os
 import shlex
 from pathlib import Path
@@ -8,6 +9,8 @@ from click.testing import CliRunner
 from make_sample_data import Site
 
 from tl4d_cli.commands.main import tl4d
+
+gc.set_threshold(200_000)  # as in the command, for numba's and matplotlib's many objects
 
 SMALL = Site(shape=(16, 18), leak=0.0)
 
