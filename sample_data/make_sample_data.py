@@ -114,21 +114,31 @@ class Site:
             sum(np.log(vp * density)[np.searchsorted(tops, part, "right") - 1] for part in times) / steps.size
         )
 
-    def _record(self, times_ms, impedance, peak_hz, phase_deg):
-        """Primaries under a Ricker wavelet, summed in frequency so that their times are exact."""
-        count = self.samples + int(300 / self.interval_ms)
-        frequencies = np.fft.rfftfreq(count, self.interval_ms / 1000)
-        frequencies = frequencies[frequencies < 3.6 * self.peak_hz]
-        wavelet = (frequencies / peak_hz) ** 2 * np.exp(
-            -((frequencies / peak_hz) ** 2) + 1j * np.radians(phase_deg)
-        )
+    @cached_property
+    def _padded_samples(self):
+        return self.samples + int(300 / self.interval_ms)
+
+    @cached_property
+    def _hertz(self):
+        frequencies = np.fft.rfftfreq(self._padded_samples, self.interval_ms / 1000)
+        return frequencies[frequencies < 3.6 * self.peak_hz]
+
+    def _primaries(self, times_ms, impedance):
+        """Reflectivity, summed in frequency so that its times are exact."""
         terms = np.diff(impedance) / (impedance[..., 1:] + impedance[..., :-1]) + 0j
-        turn = np.exp(-2j * np.pi * frequencies[1] * times_ms[..., 1:] / 1000)
-        spectrum = np.empty((*self.shape, frequencies.size), complex)
-        for k in range(frequencies.size):
+        turn = np.exp(-2j * np.pi * self._hertz[1] * times_ms[..., 1:] / 1000)
+        spectrum = np.empty((*terms.shape[:-1], self._hertz.size), complex)
+        for k in range(self._hertz.size):
             spectrum[..., k] = terms.sum(axis=-1)
             terms *= turn
-        return np.fft.irfft(spectrum * wavelet, count)[..., : self.samples]
+        return spectrum
+
+    def _record(self, primaries, delay_ms, peak_hz, phase_deg):
+        """Traces under a Ricker wavelet."""
+        squared = (self._hertz / peak_hz) ** 2
+        phase = np.radians(phase_deg) - 2 * np.pi * self._hertz * delay_ms[..., None] / 1000
+        spectrum = primaries * squared * np.exp(1j * phase - squared)
+        return np.fft.irfft(spectrum, self._padded_samples)[..., : self.samples]
 
     def _noise(self, purpose):
         frequencies = np.fft.rfftfreq(self.samples, self.interval_ms / 1000) / self.peak_hz
@@ -142,17 +152,18 @@ class Site:
     def cubes(self):
         """The noise-free baseline, and the baseline and monitor as recorded."""
         tops, vp, _, density, is_sand = self.beds
-        times = tops + self.relief[..., None]
-        impedance = np.broadcast_to(vp * density, times.shape)
         in_pocket = self.pocket[..., None] & (tops >= self.leak_ms) & (tops < self.leak_ms + 3 * BED_MS)
         slowing = self.slowing * self.plume[..., None] * is_sand + self.leak * in_pocket
         extra_ms = BED_MS * (1 / (1 - slowing) - 1)
         off = self.recording
         static = off * (2 + 1.5 * self._smooth_map(3) + 0.3 * self._random(4).standard_normal(self.shape))
-        delayed = times + np.cumsum(extra_ms, axis=-1) - extra_ms + static[..., None]
-        changed = impedance * (1 - slowing) * (1 - 0.2 * slowing)
-        clean = self._record(times, impedance, self.peak_hz, 0)
-        early, late = (self._record(delayed, changed, self.peak_hz * (1 - off * loss), off * phase)
+        delayed = tops + np.cumsum(extra_ms, axis=-1) - extra_ms
+        impedance = vp * density * (1 - slowing) * (1 - 0.2 * slowing)
+        before, changed = self._primaries(tops, vp * density), slowing.any(axis=-1)
+        after = np.tile(before, (*self.shape, 1))
+        after[changed] = self._primaries(delayed[changed], impedance[changed])
+        clean = self._record(before, self.relief, self.peak_hz, 0)
+        early, late = (self._record(after, self.relief + static, self.peak_hz * (1 - off * loss), off * phase)
                        for loss, phase in ((0.03, -12), (0.08, -28)))  # fmt: skip
         lateness = np.linspace(0, 1, self.samples)
         gain = np.exp(off * (0.1 * self._smooth_map(5)[..., None] - 0.35 + 0.2 * lateness))
