@@ -18,6 +18,7 @@ from tl4d_cli.grid import Grid
 from tl4d_cli.io.files import PathLike, safe_output
 from tl4d_cli.io.netcdf import FORMAT_VERSION, Provenance, on_netcdf_thread
 
+CACHED_BYTES = 2**31  # a smaller result stays in memory, for the next command to read
 OTHER_ENDINGS = (".csv", ".sgy", ".segy", ".las", ".png", ".pdf", ".svg", ".json", ".html")
 
 
@@ -53,6 +54,7 @@ class ResultWriter:
     def __init__(self, path: Path, grid: Grid | None, quantities: Mapping[str, Quantity]) -> None:
         self._path, self._grid = path, grid
         self._quantities = {**GRID_QUANTITIES, **quantities}
+        self._cacheable_bytes = CACHED_BYTES
 
     @on_netcdf_thread
     def _open(self) -> None:
@@ -87,6 +89,12 @@ class ResultWriter:
             variable = self._dataset[name]
             variable.set_auto_maskandscale(False)
             variable[where or slice(None)] = values.astype(object) if variable.dtype is str else values
+        self._cacheable_bytes -= values.nbytes
+        if self._cacheable_bytes < 0 and hasattr(os, "posix_fadvise"):
+            # This starts the disk now and not at the end, and keeps the output from evicting the inputs.
+            with suppress(OSError), self._path.open("rb") as file:
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+            self._cacheable_bytes = CACHED_BYTES // 16
 
     def write_all(self, arrays: Mapping[str, ArrayLike]) -> None:
         for name, values in arrays.items():
