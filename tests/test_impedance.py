@@ -133,6 +133,19 @@ def test_the_matrix_uses_the_monitors_own_vs_vp(run, inverted, wells):
     run.refuses("ei-matrix ai.nc --vs-vp 2 --angle 30 -o out.nc", "not Vp/Vs")
 
 
+def test_ray_impedance_is_missing_past_the_critical_angle_and_says_so(run, written, inverted, wells):
+    rays = run.load(f"ei-matrix ai.nc {wells} --angle 20 --angle 75 --also ri")
+    before, after = (
+        rays[f"ri_{state}_75deg"].isnull() & inverted[f"ai_{state}"].notnull()
+        for state in ("baseline", "monitor")
+    )
+    missing = int((before | after).sum())
+    assert f"missing at {missing:,} samples, where a ray of 75" in run.said and "of 20" not in run.said
+    logs = run.load(f"logs {written(SITE)[0]}/well.las --angle 75")
+    too_fast = logs.vp * np.sin(np.radians(75)) >= logs.vp.mean()
+    assert (logs.ri.isnull() == too_fast).all() and f"missing at {int(too_fast.sum()):,} depths" in run.said
+
+
 def test_reference_values():
     layer, angle = (3500.0, 2050.0, 2250.0), np.radians(30)
     found = impedance.oblique_impedances(*layer, angle, impedance.Reference(3900, 2100, 2500, 0.25))

@@ -101,9 +101,15 @@ def ei_matrix(
     }
     with create_result(output, "impedance_matrix", grid, quantities, origin) as result:
         floats = (12 + 4 * (4 + len(extras)) * len(angles)) * grid.samples.size
-        run_blocks("Impedance matrix", grid.shape, job, floats_per_bin=floats, sink=result)
+        rayless = run_blocks("Impedance matrix", grid.shape, job, floats_per_bin=floats, sink=result)
         result.write_all({name: dataset.read_map(name) for name in ("top", "bottom") if name in dataset})
         result.set_attributes(density_share=density_share, angles_deg=np.array(list(angles.values())))
+    for suffix, counts in rayless.items():
+        if counts.any():
+            log.warning(
+                f"RI is missing at {counts.sum():,} samples, where a ray of {angles[suffix]:g} degrees "
+                "is past the critical angle."
+            )
     assert job.reference is not None
     return {
         "angles_deg": list(angles.values()),
@@ -163,6 +169,7 @@ class _Matrices:
         return self.vs_vp.read(*bins) ** 2
 
     def __call__(self, block: Block) -> Arrays:
+        """The cubes and, with RI, a map under each angle's suffix that counts the samples which no ray enters."""
         impedance = self.cubes[0].read(*block.bins)
         shear_ratio = self.shear_ratios(impedance, block.bins)
         density = gardner_density_from_impedance(impedance, self.gardner_factor) if self.extras else impedance
@@ -185,6 +192,9 @@ class _Matrices:
                     found[f"{name}_change_pct{suffix}"] = 100 * ratio(
                         values["monitor"][name] - before, abs(before), np.nan
                     )
+            if "ri" in self.extras:
+                lost = [np.isnan(parts["ri"]) & np.isfinite(parts["z_zz_x"]) for parts in values.values()]
+                found[suffix] = np.any(lost, axis=0).sum(axis=2)
         return found
 
     def _components(self, impedance: Array, shear_ratio: Array, density: Array, angle: float) -> Arrays:

@@ -153,6 +153,8 @@ def _impedance_curves(well: Well, angle_deg: float) -> dict[str, Curve]:
     reference = Reference.of_logs(well.vp, well.vs, well.density)
     oblique = oblique_impedances(well.vp, well.vs, well.density, angle, reference)
     at = f"at {angle_deg:g} degrees"
+    if rayless := np.sum(np.isnan(oblique["ri"]) & np.isfinite(oblique["nei"])):
+        log.warning(f"RI is missing at {rayless:,} depths, where the ray is past the critical angle.")
     return {
         "AI": Curve(IMPEDANCE_UNIT, impedance, "acoustic impedance"),
         "EI": Curve(
