@@ -12,11 +12,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter1d
 
-from tl4d_cli.io.pair import open_pair
-from tl4d_cli.workflows.amplitude_change import amp_diff
-from tl4d_cli.workflows.fluid_substitution import Mixing, fluid_sub
-from tl4d_cli.workflows.shifts import clm_shift
-from tl4d_cli.workflows.synthetic import synth
+from tl4d_cli.io.pairs import open_pair
+from tl4d_cli.modelling.fluid_substitution import Mixing, fluid_sub
+from tl4d_cli.modelling.synthetic import synth
+from tl4d_cli.timelapse.amplitudes import amp_diff
+from tl4d_cli.timelapse.shifts import clm_shift
 
 CONFIG = Path(__file__).resolve().parent.parent / "configs" / "cranfield.toml"
 LAWS = ("voigt", "biot", "reuss")

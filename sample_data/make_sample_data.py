@@ -1,6 +1,6 @@
-"""Model the sample survey: `python sample_data/make_sample_data.py`.
+"""A modelled site. `python sample_data/make_sample_data.py` writes the sample, which is a `LayeredStore`.
 
-The earth is a layered dome with one soft sand. In the monitor, CO2 slows the sand near the crest, and
+The earth here is a layered dome with one soft sand. In the monitor, CO2 slows the sand near the crest, and
 a little has leaked into a thin bed above. The monitor is also recorded differently: statics, gain,
 phase and bandwidth. Nothing here uses tl4d, so the tests can use this earth as a known answer.
 """
@@ -28,6 +28,7 @@ class Site:
     top_ms: float = 620.0  # at the crest
     sand_ms: float = 32.0
     slowing: float = 0.12  # of the sand's velocity, at the plume's centre
+    lightening: float = 0.2  # the fall in density, over that in velocity
     leak: float = 0.12  # the same, in a pocket of the bed at leak_ms
     leak_ms: float = 320.0
     noise: float = 0.1  # over the signal, as RMS
@@ -148,20 +149,24 @@ class Site:
         )
         return self.noise * noise / noise.std()
 
-    @cached_property
-    def cubes(self):
-        """The noise-free baseline, and the baseline and monitor as recorded."""
+    def _responses(self):
+        """The earth's spectrum before, which every bin shares, and each bin's after."""
         tops, vp, _, density, is_sand = self.beds
         in_pocket = self.pocket[..., None] & (tops >= self.leak_ms) & (tops < self.leak_ms + 3 * BED_MS)
         slowing = self.slowing * self.plume[..., None] * is_sand + self.leak * in_pocket
         extra_ms = BED_MS * (1 / (1 - slowing) - 1)
-        off = self.recording
-        static = off * (2 + 1.5 * self._smooth_map(3) + 0.3 * self._random(4).standard_normal(self.shape))
         delayed = tops + np.cumsum(extra_ms, axis=-1) - extra_ms
-        impedance = vp * density * (1 - slowing) * (1 - 0.2 * slowing)
+        impedance = vp * density * (1 - slowing) * (1 - self.lightening * slowing)
         before, changed = self._primaries(tops, vp * density), slowing.any(axis=-1)
         after = np.tile(before, (*self.shape, 1))
         after[changed] = self._primaries(delayed[changed], impedance[changed])
+        return before, after
+
+    @cached_property
+    def cubes(self):
+        """The noise-free baseline, and the baseline and monitor as recorded."""
+        (before, after), off = self._responses(), self.recording
+        static = off * (2 + 1.5 * self._smooth_map(3) + 0.3 * self._random(4).standard_normal(self.shape))
         clean = self._record(before, self.relief, self.peak_hz, 0)
         early, late = (self._record(after, self.relief + static, self.peak_hz * (1 - off * loss), off * phase)
                        for loss, phase in ((0.03, -12), (0.08, -28)))  # fmt: skip
@@ -217,9 +222,15 @@ class Site:
         curves = [304800 / vp, 304800 / vs, density / 1000, np.where(is_sand, 0.32, 0.1)]
         table = np.column_stack([depth, *(curve[bed] for curve in curves)])
         np.savetxt(folder / "well.las", table, "%.1f %.2f %.2f %.4f %.2f", header=header, comments="")
+        top_m, base_m = tops_m[np.flatnonzero(is_sand)[[0, -1]] + [0, 1]]
+        (folder / "tops.csv").write_text(f"formation,md_m\nTop sand,{top_m:.1f}\nBase sand,{base_m:.1f}\n")
         shots = np.column_stack([tops_m, tops_ms + self.relief[self.well]])[20::15]
         np.savetxt(folder / "checkshot.csv", shots, "%.1f,%.2f", header="depth_m,twt_ms", comments="")
 
 
 if __name__ == "__main__":
-    Site().write(Path(__file__).parent)
+    from layered_store import SAMPLE
+
+    Site.write(SAMPLE, Path(__file__).parent)
+    rows = (f"{year}-12-31,{SAMPLE.stored_t * (year - 2021) / 4:.0f}\n" for year in range(2021, 2026))
+    Path(__file__).with_name("injected.csv").write_text("date,cumulative_t\n" + "".join(rows))

@@ -3,10 +3,12 @@ import os
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
 from click.testing import CliRunner
 from make_sample_data import Site
+from matplotlib.image import imread
 
 from tl4d_cli.commands.main import tl4d
 
@@ -30,6 +32,12 @@ class Shell:
         self.said = self(f"{line} -o {output}").stderr
         return xr.load_dataset(output)
 
+    def draws(self, line):
+        """The picture has data in it: axes and labels alone are grey."""
+        self(line)
+        picture = imread(line.split()[-1])[..., :3]
+        assert np.mean(np.ptp(picture, axis=2) > 0.1) > 0.001
+
     def refuses(self, line, *words, stdin=None):
         """The command fails with a short message that has these words, and leaves no file behind."""
         before = set(Path().iterdir())
@@ -45,6 +53,12 @@ class Shell:
 def run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return Shell()
+
+
+@pytest.fixture
+def text_only(monkeypatch):
+    """A report's figures are made, but not rendered, which takes most of its time. Other tests look at them."""
+    monkeypatch.setattr("tl4d_cli.reporting.page.Page.picture", lambda page, figure, caption: None)
 
 
 @pytest.fixture(scope="session")

@@ -5,6 +5,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from tl4d_cli.strips import is_large, percentile_in_strips
+
 Array: TypeAlias = NDArray[Any]
 
 NULL_AMPLITUDE = 1e29  # several tools write 1e30 for no data
@@ -12,13 +14,19 @@ NULL_AMPLITUDE = 1e29  # several tools write 1e30 for no data
 
 def percentile(values: ArrayLike, rank: float) -> float:
     """A percentile of the finite values, or NaN if there are none."""
+    if isinstance(values, np.ndarray) and is_large(values.shape):
+        return percentile_in_strips(values, rank)
     values = np.asarray(values, float)
     finite = values[np.isfinite(values)]
     return float(np.percentile(finite, rank)) if finite.size else np.nan
 
 
 def median(values: ArrayLike) -> float:
-    return percentile(values, 50)
+    if isinstance(values, np.ndarray) and is_large(values.shape):
+        return percentile_in_strips(values, 50)
+    values = np.asarray(values, float)
+    finite = np.sort(values[np.isfinite(values)])  # for the usual few thousand, far quicker than np.median
+    return float(finite[(finite.size - 1) // 2] + finite[finite.size // 2]) / 2 if finite.size else np.nan
 
 
 def last_axis_quantile(values: Array, share: float, least: int = 1) -> Array:

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from tl4d_cli.commands import options, vsp_options
-from tl4d_cli.commands.running import job_command
+from tl4d_cli.commands.running import call_function, job_command
 
 
 @job_command("amp-diff")
@@ -41,11 +41,4 @@ def command(**arguments: Any) -> dict[str, Any]:
     Example:
       tl4d amp-diff pair.nc --measure trough -o amplitudes.nc
     """
-    pair = vsp_options.take_either_pair(arguments)
-    if pair.grid.is_vsp:
-        from tl4d_cli.workflows.vsp_changes import vsp_amplitudes
-
-        return vsp_amplitudes(pair, **vsp_options.keep_for_gathers(arguments))
-    from tl4d_cli.workflows.amplitude_change import amp_diff
-
-    return amp_diff(pair, **arguments)
+    return call_function(arguments)

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from tl4d_cli.commands import options, vsp_options
-from tl4d_cli.commands.running import job_command
+from tl4d_cli.commands.running import call_function, job_command
 
 
 @job_command("calibrate")
@@ -16,6 +16,7 @@ from tl4d_cli.commands.running import job_command
 @options.smooth
 @options.max_shift
 @options.window
+@options.survey_date
 @vsp_options.flag
 @vsp_options.recording
 @click.option(
@@ -38,15 +39,4 @@ def command(**arguments: Any) -> dict[str, Any]:
     Example:
       tl4d calibrate 1994.sgy 2001.sgy --top 850 --bottom 1100 -o pair.nc
     """
-    pair = vsp_options.take_either_pair(arguments)
-    if pair.grid.is_vsp:
-        from tl4d_cli.workflows.vsp_calibration import calibrate_vsp
-
-        return calibrate_vsp(
-            pair,
-            **vsp_options.keep_for_gathers(arguments, "depth_offset_m", "shift", "gain", "spectrum", "phase"),
-        )
-    from tl4d_cli.workflows.calibrate import calibrate
-
-    del arguments["depth_offset_m"]
-    return calibrate(pair, **arguments)
+    return call_function(arguments)

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from tl4d_cli.commands import options, vsp_options
-from tl4d_cli.commands.running import job_command
+from tl4d_cli.commands.running import call_function, job_command
 
 
 @job_command("clm-shift")
@@ -38,11 +38,4 @@ def command(**arguments: Any) -> dict[str, Any]:
     Example:
       tl4d clm-shift pair.nc -o shifts.nc
     """
-    pair = vsp_options.take_either_pair(arguments)
-    if pair.grid.is_vsp:
-        from tl4d_cli.workflows.vsp_changes import vsp_delays
-
-        return vsp_delays(pair, **vsp_options.keep_for_gathers(arguments))
-    from tl4d_cli.workflows.shifts import clm_shift
-
-    return clm_shift(pair, **arguments)
+    return call_function(arguments)

@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from tl4d_cli.commands import options
-from tl4d_cli.commands.running import job_command
+from tl4d_cli.commands.running import call_function, job_command
 
 
 @job_command("compare")
@@ -18,16 +18,15 @@ from tl4d_cli.commands.running import job_command
 )
 @options.match
 @options.machine
-def command(output: str | None, **arguments: Any) -> dict[str, Any]:
+def command(**arguments: Any) -> dict[str, Any]:
     """Compare observed maps with predicted ones, and rank the predictions.
 
     Files are results of clm-shift or amp-diff, or pairs, on which both are then measured. Raw amplitude
-    is never compared, for its scale is arbitrary.
+    is never compared, for its scale is arbitrary. A result of invert-co2 is compared with those of fluid-sub,
+    by the thickness and outline of the CO2.
 
     \b
     Example:
       tl4d compare observed.nc reuss.nc voigt.nc -o comparison.nc
     """
-    from tl4d_cli.workflows.comparison import compare
-
-    return compare(output=output or (None if sys.stdout.isatty() else "-"), **arguments)
+    return call_function(arguments, output=arguments["output"] or (None if sys.stdout.isatty() else "-"))

@@ -18,17 +18,11 @@ def apply_config(ctx: click.Context, parameter: click.Parameter, name: str | Non
 
 def command_settings(name: str, command: str) -> dict[str, Any]:
     """Top-level keys serve every command that has the option; a [command] table serves that one."""
-    from tl4d_cli.io.settings import check_keys, read_toml
+    from tl4d_cli.io.settings import read_settings
 
     options = {each: _options(load_command(each)) for each in COMMANDS}
     try:
-        settings = read_toml(name)
-        tables = {key.replace("_", "-"): value for key, value in settings.items() if isinstance(value, dict)}
-        shared = {key: value for key, value in settings.items() if not isinstance(value, dict)}
-        check_keys(name, "", tables, [*COMMANDS, "rock", "fluids"])
-        check_keys(name, "", shared, {key for known in options.values() for key in known})
-        for table in tables.keys() & COMMANDS.keys():
-            check_keys(name, table, tables[table], options[table])
+        shared, tables = read_settings(name, options)
     except Tl4dError as error:
         raise click.UsageError(str(error)) from None
     defaults = {}

@@ -68,15 +68,16 @@ class Console(logging.Handler):
             task = bar.add_task(label, total=total)
             yield lambda: bar.advance(task)
 
-    def summarise(self, summary: dict[str, Any], json_file: str | None) -> None:
-        shown = summary.pop("shown", False)  # by the command itself, on stdout
+    def save_summary(self, summary: dict[str, Any], json_file: str | None) -> None:
         if json_file:
             from tl4d_cli.io.files import safe_output
 
             with safe_output(json_file) as path:
                 path.write_text(to_json({"command": self.command, **summary, **self.messages}))
+
+    def summarise(self, summary: dict[str, Any]) -> None:
         rows = [row for name, value in summary.items() for row in _rows(name, value)]
-        if self.quiet or shown:
+        if self.quiet or not rows:
             return
         if not self.on_terminal:
             width = max(len(label) for label, _ in rows)
@@ -105,6 +106,8 @@ def printable(text: str) -> str:
 
 def _rows(name: str, value: Any) -> list[tuple[str, str]]:
     """A list of records gets a row for each, and a row more for each record nested in it."""
+    if isinstance(value, dict) and value and all(key.endswith("?") for key in value):
+        return [(question, printable(answer)) for question, answer in value.items()]  # a report's questions
     if not (isinstance(value, list) and value and isinstance(value[0], dict)):
         return [summary_row(name, value)]
     rows = []

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from tl4d_cli.commands import options, well_options
-from tl4d_cli.commands.running import job_command
+from tl4d_cli.commands.running import call_function, job_command
 
 
 @job_command("ei-matrix")
@@ -40,7 +40,7 @@ from tl4d_cli.commands.running import job_command
 )
 @well_options.wells
 @options.machine
-def command(vs_vp: float | str | None, **arguments: Any) -> dict[str, Any]:
+def command(**arguments: Any) -> dict[str, Any]:
     """Compute the impedance matrix for a P wave at an angle.
 
     With n = (Vs/Vp)^2, Z = AI [[cos t, (1 - 2n) sin t], [n sin t, n cos t]]. The monitor's n follows
@@ -50,7 +50,4 @@ def command(vs_vp: float | str | None, **arguments: Any) -> dict[str, Any]:
     Example:
       tl4d ei-matrix impedance.nc --well well.las --angle 30 -o matrix.nc
     """
-    wells = well_options.take_wells(arguments)
-    from tl4d_cli.workflows.impedance_matrix import ei_matrix
-
-    return ei_matrix(wells=wells, vs_vp=vs_vp, **arguments)
+    return call_function(arguments)

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from tl4d_cli.commands import options, vsp_options
-from tl4d_cli.commands.running import job_command
+from tl4d_cli.commands.running import call_function, job_command
 
 
 @job_command("first-breaks")
@@ -12,7 +12,7 @@ from tl4d_cli.commands.running import job_command
 @click.option("--shot", type=int, help="The shot to pick [the nearest to the well].")
 @vsp_options.recording
 @options.segy_for_two
-def command(source: str, **arguments: Any) -> dict[str, Any]:
+def command(**arguments: Any) -> dict[str, Any]:
     """Pick a VSP's first breaks, as a checkshot table.
 
     The table has depth, vertical one-way time and the picks. invert-ai and logs take it as --checkshot.
@@ -21,8 +21,4 @@ def command(source: str, **arguments: Any) -> dict[str, Any]:
     Example:
       tl4d first-breaks baseline.sgy -o checkshot.csv
     """
-    arguments["surveys"] = (source,)
-    pair = vsp_options.take_either_pair(arguments, least_surveys=1)
-    from tl4d_cli.workflows.vsp_changes import export_first_breaks
-
-    return export_first_breaks(pair, **arguments)
+    return call_function(arguments)

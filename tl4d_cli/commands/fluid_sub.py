@@ -4,7 +4,7 @@ import click
 
 from tl4d_cli.commands import options
 from tl4d_cli.commands.options import POSITIVE, FileName, Number, NumberPair
-from tl4d_cli.commands.running import job_command
+from tl4d_cli.commands.running import call_function, job_command
 
 
 @job_command("fluid-sub")
@@ -55,6 +55,7 @@ from tl4d_cli.commands.running import job_command
     metavar="ARRAY",
     help="The array with CO2's share of SGAS. The rest is --gas, or methane.",
 )
+@click.option("--solvent", metavar="FLUID", help="The fluid that SSOL is.")
 @click.option("--oil", metavar="FLUID", help="The fluid that SOIL is [oil].")
 @click.option(
     "--pressure-unit",
@@ -73,16 +74,11 @@ from tl4d_cli.commands.running import job_command
 def command(**arguments: Any) -> dict[str, Any]:
     """Turn saturations into velocities and density.
 
-    STATES is a table or NetCDF file with a column for each fluid, or Eclipse/OPM output. The rock and
+    STATES is a table or NetCDF file with a column for each fluid, or Eclipse, OPM or INTERSECT output. The rock and
     fluids come from the [rock] and [fluids] tables of --config.
 
     \b
     Example:
       tl4d fluid-sub 2008.csv 2010.csv --config configs/cranfield.toml --mixing biot -o elastic.nc
     """
-    from tl4d_cli.io.state_columns import PROPERTIES, StateOptions
-    from tl4d_cli.workflows.fluid_substitution import Mixing, fluid_sub
-
-    arguments["defaults"] = {name: value for name in PROPERTIES if (value := arguments.pop(name)) is not None}
-    mixing, state_options = options.take(arguments, Mixing), options.take(arguments, StateOptions)
-    return fluid_sub(config=options.config_file(), mixing=mixing, state_options=state_options, **arguments)
+    return call_function(arguments)

@@ -4,33 +4,31 @@ import click
 
 from tl4d_cli.commands import options, vsp_options
 from tl4d_cli.commands.console import printable, summary_row, to_json
-from tl4d_cli.commands.running import job_command
+from tl4d_cli.commands.running import call_function, job_command
 
 BLOCKS = ("variables", "history", "text_header")
 
 
 @job_command("info")
 @click.argument("source", type=options.FileName(), metavar="FILE")
+@click.argument("monitor", type=options.FileName(), required=False)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @vsp_options.one_survey
 @options.segy
-def command(source: str, as_json: bool, **arguments: Any) -> dict[str, Any]:
+def command(**arguments: Any) -> dict[str, Any]:
     """Say what a file holds and how it is read.
 
     It takes SEG-Y, NetCDF, LAS and horizons, and prints to stdout. In a large cube, amplitudes and traces
-    of zeros are judged from evenly spread traces.
+    of zeros are judged from evenly spread traces. Given a baseline and a monitor, it says whether they
+    can be paired, and how.
 
     \b
     Example:
       tl4d info 1994.sgy
+      tl4d info 1994.sgy 2001.sgy
     """
-    segy_options, gather_options = (
-        options.take_one_survey(arguments),
-        vsp_options.take_gather_options(arguments),
-    )
-    from tl4d_cli.workflows.info import describe
-
-    facts = describe(source, segy_options, gather_options)
+    as_json = arguments.pop("as_json")
+    facts = call_function(arguments)
     click.echo(to_json(facts) if as_json else printable(_as_text(facts)), nl=False)
     return facts | {"shown": True}
 

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from tl4d_cli.commands import options, well_options
-from tl4d_cli.commands.running import job_command
+from tl4d_cli.commands.running import call_function, job_command
 
 
 @job_command("logs")
@@ -50,7 +50,4 @@ def command(**arguments: Any) -> dict[str, Any]:
     Example:
       tl4d logs A.las B.las C.las -o site.las
     """
-    log_options = well_options.take_log_options(arguments)
-    from tl4d_cli.workflows.logs import prepare_logs
-
-    return prepare_logs(log_options=log_options, **arguments)
+    return call_function(arguments)

@@ -11,15 +11,22 @@ from contextlib import suppress
 import click
 
 from tl4d_cli import __version__
+from tl4d_cli.engine.tuning import tune_process
 
 COMMANDS = {
     "calibrate": "Match the monitor to the baseline, keeping the reservoir's change.",
     "clm-shift": "Map the pull-down beneath the reservoir, with its error.",
     "amp-diff": "Map the amplitude change of the top reflection, and repeatability.",
     "plume": "Outline the plume, flag leaks, and map the detection limit.",
+    "invert-co2": "Fit thin layers of CO2, and give their thickness and mass.",
+    "series": "Solve several vintages together, and follow the plume's growth.",
     "report": "Write one HTML page with the findings, to hand over.",
+    "view": "Scroll through results and surveys in the browser.",
+    "track": "Track a reflection from a well's formation top, for --top or --bottom.",
     "logs": "Clean well logs, and align and average several wells.",
     "invert-ai": "Invert for acoustic impedance and its change, calibrated to wells.",
+    "invert-avo": "Invert angle stacks for P and S impedance and their change.",
+    "separate": "Tell pressure from CO2, and outline the pressure front.",
     "ei-matrix": "Compute the impedance matrix for a P wave at an angle.",
     "first-breaks": "Pick a VSP's first breaks, as a checkshot table.",
     "vsp-stack": "Stack VSP gathers into a section in two-way time.",
@@ -29,7 +36,7 @@ COMMANDS = {
     "init": "Make a site folder, in which make processes each new survey.",
     "site": "Lock a site folder, take stock of its files, and run make.",
     "info": "Say what a file holds and how it is read.",
-    "convert": "Convert between SEG-Y, NetCDF and CSV.",
+    "convert": "Convert between SEG-Y, NetCDF, CSV and GeoTIFF.",
     "plot": "Draw what a file holds.",
 }
 
@@ -79,24 +86,11 @@ def _stop(number: int, frame: object) -> None:
     os._exit(128 + number)  # the first process of a container ignores the signal
 
 
-def _reuse_freed_memory() -> None:
-    """glibc hands each block's arrays back to the system, and faulting them in again costs a fifth of a run."""
-    import ctypes
-
-    trim_threshold, mmap_threshold, most_arenas = -1, -3, -8
-    with suppress(OSError, AttributeError):  # another C library
-        mallopt = ctypes.CDLL("libc.so.6").mallopt
-        for setting, value in ((trim_threshold, 2**28), (mmap_threshold, 2**25), (most_arenas, 1)):
-            mallopt(setting, value)
-
-
 def main() -> None:
     # The engine's threads fill the cores. BLAS threads would only fight them, and change rounding.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Importing numba makes a million objects and no garbage. Searching them costs a tenth of a short run.
-    gc.set_threshold(200_000)
+    tune_process()
     atexit.register(gc.freeze)
-    _reuse_freed_memory()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, _stop)

@@ -1,22 +1,14 @@
 """Option types, and the options that several commands share."""
 
-import dataclasses
 import math
 import re
 from collections.abc import Callable
 from functools import reduce
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any
 
 import click
 from click.shell_completion import CompletionItem
 
-from tl4d_cli.errors import UsageError
-
-if TYPE_CHECKING:
-    from tl4d_cli.io.pair import Pair
-    from tl4d_cli.io.segy_geometry import SegyOptions
-
-Settings = TypeVar("Settings")
 Decorator = Callable[[Any], Any]
 
 
@@ -81,7 +73,7 @@ class NumberPair(click.ParamType):
 
 
 POSITIVE = Number(min=0, min_open=True)
-HEADER_BYTE = click.IntRange(1, 237)
+HEADER_BYTE = click.IntRange(1, 239)
 SAMPLE_FORMATS = ("ibm", "ieee", "ieee64", "int8", "int16", "int24", "int32", "uint8", "uint16", "uint32")
 SEGY_OPTIONS: dict[str, dict[str, Any]] = {
     "iline-byte": {
@@ -128,7 +120,7 @@ def output_of(help_text: str) -> Decorator:
     )
 
 
-output = output_of("NetCDF file to write.")
+output = output_of("NetCDF file to write, or a Zarr store if it ends in .zarr.")
 machine = combine(
     click.option(
         "--threads", type=click.IntRange(1, 1024), metavar="N", help="Threads to use [all usable cores]."
@@ -179,7 +171,57 @@ segy_for_two = combine(
         for name, settings in SEGY_OPTIONS.items()
     ),
 )
-pair_reading = combine(match, segy_for_two)
+crs = click.option(
+    "--crs", metavar="NAME", help="The survey's coordinate system, such as EPSG:23031. Results keep it."
+)
+survey_date = click.option(
+    "--survey-date",
+    metavar="DATE",
+    help="When the monitor was shot, as 2026-06-30 or 2026 [from its file's name].",
+)
+bin_size = click.option(
+    "--bin-size",
+    "bin_size_m",
+    type=POSITIVE,
+    metavar="M",
+    help="Distance between bins, for a survey without coordinates.",
+)
+boundary = click.option(
+    "--boundary", type=FileName(), help="The permit: a table of corners, or a GeoJSON polygon."
+)
+injectors = click.option(
+    "--injectors", type=FileName(), help="Table of wells: name, and x and y or iline and xline."
+)
+outlines = combine(
+    click.option(
+        "--outlines",
+        type=FileName(written=True),
+        multiple=True,
+        help="Write outlines to a .csv or .geojson file. May be repeated.",
+    ),
+    click.option(
+        "--lonlat",
+        is_flag=True,
+        help="Write GeoJSON in longitude and latitude, as web maps need. Needs --crs.",
+    ),
+)
+CHANCE = Number(1e-12, 0.5)
+false_alarms = combine(
+    click.option(
+        "--false-alarm",
+        type=CHANCE,
+        default=1e-4,
+        metavar="RATE",
+        help="Chance that an unchanged bin is marked as plume.",
+    ),
+    click.option(
+        "--survey-false-alarm",
+        type=CHANCE,
+        default=0.01,
+        metavar="RATE",
+        help="Chance that an unchanged survey shows a body or a leak.",
+    ),
+)
 smooth = click.option(
     "--smooth",
     type=click.IntRange(0, 50),
@@ -190,12 +232,16 @@ max_shift = click.option(
     "--max-shift",
     "max_shift_ms",
     type=POSITIVE,
-    default=50.0,
     metavar="MS",
-    help="Largest shift to search for.",
+    help="Largest shift to search for [1.5 dominant periods; up to 3 beneath a thick reservoir].",
 )
+pair_reading = combine(match, crs, segy_for_two)
 window = click.option(
-    "--window", "window_ms", type=POSITIVE, default=200.0, metavar="MS", help="Length of a measuring window."
+    "--window",
+    "window_ms",
+    type=POSITIVE,
+    metavar="MS",
+    help="Length of a measuring window [6 dominant periods; more beneath a thick reservoir].",
 )
 gap = click.option(
     "--gap",
@@ -210,47 +256,3 @@ def config_file() -> str | None:
     """The running command's --config, for its [rock] and [fluids] tables."""
     name: str | None = click.get_current_context().params["config"]
     return name
-
-
-def take(arguments: dict[str, Any], settings: type[Settings], **given: Any) -> Settings:
-    """Make the dataclass `settings` from the arguments that have its fields' names, and remove those."""
-    names = [field.name for field in dataclasses.fields(settings)]  # type: ignore[arg-type]
-    return settings(**{name: arguments.pop(name) for name in names if name in arguments}, **given)
-
-
-def take_segy_options(arguments: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Remove one set of SEG-Y options from a command's arguments, and return those that were given."""
-    values = {key: arguments.pop(prefix + key) for key in (name.replace("-", "_") for name in SEGY_OPTIONS)}
-    return {key: value for key, value in values.items() if value}
-
-
-def take_one_survey(arguments: dict[str, Any]) -> "SegyOptions":
-    from tl4d_cli.io.segy_geometry import SegyOptions
-
-    return SegyOptions(**take_segy_options(arguments))
-
-
-def take_survey_options(arguments: dict[str, Any]) -> tuple["SegyOptions", "SegyOptions"]:
-    from tl4d_cli.io.segy_geometry import SegyOptions
-
-    shared = take_segy_options(arguments)
-    baseline, monitor = (
-        SegyOptions(**shared | take_segy_options(arguments, prefix)) for prefix in ("baseline_", "monitor_")
-    )
-    return baseline, monitor
-
-
-def take_pair(arguments: dict[str, Any], or_survey: bool = False) -> "Pair":
-    """Remove the options of `pair` and `pair_reading` from a command's arguments, and open the pair."""
-    from tl4d_cli.io.pair import open_pair, open_pair_or_survey
-
-    surveys = arguments.pop("surveys")
-    if len(surveys) > 2:
-        raise UsageError(f"Give one pair file or two surveys, not {len(surveys)} files.")
-    baseline_options, monitor_options = take_survey_options(arguments)
-    named = {key: arguments.pop(key) for key in ("top", "bottom", "match")}
-    if or_survey and len(surveys) == 1:
-        return open_pair_or_survey(
-            surveys[0], top=named["top"], bottom=named["bottom"], options=baseline_options
-        )
-    return open_pair(*surveys, baseline_options=baseline_options, monitor_options=monitor_options, **named)

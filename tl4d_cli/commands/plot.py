@@ -2,9 +2,8 @@ from typing import Any
 
 import click
 
-from tl4d_cli.commands import options, vsp_options
-from tl4d_cli.commands.running import job_command
-from tl4d_cli.errors import UsageError
+from tl4d_cli.commands import options, vsp_options, well_options
+from tl4d_cli.commands.running import call_function, job_command
 
 
 @job_command("plot")
@@ -23,6 +22,23 @@ from tl4d_cli.errors import UsageError
     help="Inline, or VSP shot, for sections [through the largest change].",
 )
 @click.option("--xline", type=int, help="Crossline for sections.")
+@click.option("--time-slice", type=options.Number(), metavar="MS", help="Draw cubes as maps at this time.")
+@click.option(
+    "--time-window", type=options.NumberPair(), metavar="MS,MS", help="Times to show [around the change]."
+)
+@click.option(
+    "--clip",
+    type=options.Number(50, 100, min_open=True),
+    metavar="PERCENT",
+    help="Share of the values that the colour scale spans [99 for amplitudes, else 99.8].",
+)
+@click.option(
+    "--checks",
+    is_flag=True,
+    help="For a result of calibrate: spectra, phase, difference and NRMS, before and after.",
+)
+@well_options.tops
+@well_options.wells
 @vsp_options.one_survey
 @options.segy
 def command(**arguments: Any) -> dict[str, Any]:
@@ -31,15 +47,8 @@ def command(**arguments: Any) -> dict[str, Any]:
     Maps become profiles on a 2D line, and cubes become sections. Unreliable bins are grey.
 
     \b
-    Example:
+    Examples:
       tl4d plot shifts.nc --var pulldown -o pulldown.png
+      tl4d plot pair.nc --checks -o checks.png
     """
-    if arguments["iline"] is not None and arguments["xline"] is not None:
-        raise UsageError("Give --iline or --xline, not both.")
-    segy_options, gather_options = (
-        options.take_one_survey(arguments),
-        vsp_options.take_gather_options(arguments),
-    )
-    from tl4d_cli.workflows.plot import plot
-
-    return plot(segy_options=segy_options, gather_options=gather_options, **arguments)
+    return call_function(arguments)

@@ -2,50 +2,27 @@ from typing import Any
 
 import click
 
-from tl4d_cli.commands import options
+from tl4d_cli.commands import options, well_options
 from tl4d_cli.commands.options import FileName, Number, NumberPair
-from tl4d_cli.commands.running import job_command
-from tl4d_cli.errors import UsageError
+from tl4d_cli.commands.running import call_function, job_command
 
 ANOMALY_STATUS = 3
-CHANCE = Number(1e-12, 0.5)
 
 
 @job_command("plume")
 @options.pair
 @options.output
-@click.option(
-    "--false-alarm",
-    type=CHANCE,
-    default=1e-4,
-    metavar="RATE",
-    help="Chance that an unchanged bin is marked as plume.",
-)
-@click.option(
-    "--survey-false-alarm",
-    type=CHANCE,
-    default=0.01,
-    metavar="RATE",
-    help="Chance that an unchanged survey shows a body or a leak.",
-)
+@options.false_alarms
 @click.option(
     "--fail-on-anomaly",
     is_flag=True,
     help="Exit with status 3 if the overburden changed, or cannot be tested. Results are still written.",
 )
-@click.option("--injectors", type=FileName(), help="Table of wells: name, and x and y or iline and xline.")
-@click.option("--boundary", type=FileName(), help="The permit: a table of corners, or a GeoJSON polygon.")
-@click.option(
-    "--outlines",
-    type=FileName(written=True),
-    multiple=True,
-    help="Write outlines to a .csv or .geojson file. May be repeated.",
-)
+@options.injectors
+@options.boundary
+@options.outlines
 @click.option(
     "--bodies", "bodies_table", type=FileName(written=True), help="Write the table of bodies as CSV."
-)
-@click.option(
-    "--crs", metavar="NAME", help="The survey's coordinate system, such as EPSG:23031, for GeoJSON."
 )
 @click.option("--vintage", metavar="NAME", help="What a report calls this survey [the result's file name].")
 @click.option(
@@ -56,34 +33,49 @@ CHANCE = Number(1e-12, 0.5)
     help="CO2 saturations that the mass range spans.",
 )
 @options.conditions
+@click.option(
+    "--leak-radius",
+    "leak_radius_m",
+    type=options.POSITIVE,
+    default=100.0,
+    metavar="M",
+    help="Radius of the pocket for which the leak limit is stated.",
+)
+@click.option(
+    "--surface-temperature",
+    "surface_temperature_c",
+    type=Number(-10, 50),
+    metavar="C",
+    help="At the seismic datum, for the density of a leak's CO2 [10].",
+)
+@click.option(
+    "--geothermal-gradient",
+    "geothermal_gradient_c_per_km",
+    type=Number(5, 100),
+    metavar="C_PER_KM",
+    help="The rise in temperature with depth [30].",
+)
+@options.survey_date
+@options.bin_size
+@well_options.wells
+@well_options.tie
 @options.max_shift
 @options.pair_reading
 @options.machine
-def command(fail_on_anomaly: bool, saturation: list[float], **arguments: Any) -> dict[str, Any]:
+def command(**arguments: Any) -> dict[str, Any]:
     """Outline the plume, flag leaks, and map the detection limit.
 
     Change is measured against the noise that the same data show where nothing changed. If --config
-    has a [rock] table, the pull-down also gives a range for the mass of CO2.
+    has a [rock] table, the pull-down also gives a range for the mass of CO2. With a --well too,
+    the smallest leak that would be found is given in tonnes.
 
     \b
     Example:
       tl4d plume pair.nc --outlines plume.geojson --fail-on-anomaly -o plume.nc
+      tl4d plume pair.nc --well well.las --config configs/aquifer.toml --leak-radius 100 -o plume.nc
     """
-    from tl4d_cli.io.rock_config import read_rock_config
-    from tl4d_cli.io.settings import read_toml
-    from tl4d_cli.workflows.co2_mass import MassModel
-    from tl4d_cli.workflows.plume import plume
-
-    config, mass_model = options.config_file(), None
-    conditions = [arguments.pop(name) for name in ("porosity", "pressure", "temperature")]
-    if config and "rock" in read_toml(config):
-        mass_model = MassModel.of_rock(read_rock_config(config), (saturation[0], saturation[1]), *conditions)
-    elif any(
-        click.get_current_context().get_parameter_source(name) == click.core.ParameterSource.COMMANDLINE
-        for name in ("saturation", "porosity", "pressure", "temperature")
-    ):
-        raise UsageError("The mass needs a rock: give --config with a [rock] table.")
-    summary = plume(options.take_pair(arguments), mass_model=mass_model, **arguments)
+    fail_on_anomaly = arguments.pop("fail_on_anomaly")
+    summary = call_function(arguments)
     if fail_on_anomaly and summary["overburden_anomalies"]:
         summary["alarm"] = (
             ANOMALY_STATUS,

@@ -3,13 +3,13 @@
 import shlex
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import click
 
-from tl4d_cli import runtime
+import tl4d_cli
 from tl4d_cli.commands.config import apply_config
 from tl4d_cli.commands.console import Console
 from tl4d_cli.commands.options import FileName
@@ -71,7 +71,8 @@ class JobCommand(click.Command):
         ctx.exit(status)
 
     def _run(self, ctx: click.Context, console: Console) -> int:
-        from tl4d_cli.io.files import STREAM, check_output
+        from tl4d_cli.engine import runtime
+        from tl4d_cli.io.files import STREAM, all_or_none, check_output
 
         inputs, outputs = (list(named_files(self, ctx.params, written)) for written in (False, True))
         if inputs.count(STREAM) > 1:
@@ -83,28 +84,22 @@ class JobCommand(click.Command):
         arguments = {name: value for name, value in ctx.params.items() if name not in ("config", "quiet")}
         summary_file = arguments.pop("summary")
         assert self.callback is not None
-        with self._using_the_machine(arguments, console, self._command_line(ctx)):
+        base = runtime.Runtime(
+            progress=console.progress, command=self._command_line(ctx), warnings=console.messages["warnings"]
+        )
+        machine = [arguments.pop(name, None) for name in ("threads", "memory", "scheduler")]
+        machine.append(arguments.get("output"))
+        # A site reads back the records that it writes.
+        with nullcontext() if self.name == "site" else all_or_none(), runtime.on_machine(base, *machine):
             summary = self.callback(**arguments)
-        status, alarm = summary.pop("alarm", (0, ""))
-        console.summarise(summary, summary_file)
+            status, alarm = summary.pop("alarm", (0, ""))
+            shown = summary.pop("shown", False)  # by the command itself, on stdout
+            console.save_summary(summary, summary_file)
+        if not shown:
+            console.summarise(summary)
         if alarm:  # even under -q, for cron to mail
             console.print(f"alarm: {alarm}")
         return int(status)
-
-    @contextmanager
-    def _using_the_machine(self, arguments: dict[str, Any], console: Console, line: str) -> Iterator[None]:
-        threads = arguments.pop("threads", None) or runtime.usable_cores()
-        with ExitStack() as stack:
-            cluster = None
-            if address := arguments.pop("scheduler", None):
-                from tl4d_cli.cluster import connect
-
-                cluster = stack.enter_context(connect(address, threads))
-            settings = runtime.Runtime(
-                threads, arguments.pop("memory", None), cluster, console.progress, line
-            )
-            with runtime.using(settings):
-                yield
 
     def _command_line(self, ctx: click.Context) -> str:
         """The command as it would be typed, with the options that a config file gave spelled out."""
@@ -129,6 +124,38 @@ class JobCommand(click.Command):
 
 def job_command(name: str) -> Callable[[Job], click.Command]:
     return click.command(name, cls=JobCommand, context_settings={"show_default": True})
+
+
+def call_function(arguments: dict[str, Any], **instead: Any) -> Any:
+    """Call the running command's public function, with each option that was given as the keyword of its name."""
+    from tl4d_cli.api.calling import configured, run_job
+
+    context = click.get_current_context()
+    positional: list[Any] = []
+    keywords, from_config = {"config": context.params["config"]}, []
+    for parameter in context.command.params:
+        if (name := str(parameter.name)) not in arguments:
+            continue
+        keyword, source = keyword_of(parameter), context.get_parameter_source(name)
+        if isinstance(parameter, click.Argument):
+            positional += _items(arguments[name])
+        elif source != click.core.ParameterSource.DEFAULT or name == "output":
+            keywords[keyword] = _for_python(arguments[name])
+            from_config += [keyword] * (source == click.core.ParameterSource.DEFAULT_MAP)
+    function = getattr(tl4d_cli, str(context.command.name).replace("-", "_"))
+    with configured(from_config):
+        return run_job(function.__wrapped__, positional, keywords | instead)
+
+
+def keyword_of(parameter: click.Parameter) -> str:
+    return parameter.opts[-1].removeprefix("--").replace("-", "_")
+
+
+def _for_python(value: Any) -> Any:
+    """Here a repeated option is a tuple and two numbers are a list. A function takes them the other way round."""
+    if isinstance(value, tuple):
+        return list(map(_for_python, value))
+    return tuple(value) if isinstance(value, list) else value
 
 
 def named_files(command: click.Command, values: dict[str, Any], written: bool) -> Iterator[str]:

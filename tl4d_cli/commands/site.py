@@ -11,7 +11,18 @@ from tl4d_cli.commands.main import load_command
 from tl4d_cli.commands.running import UNRECORDED, job_command, named_files
 from tl4d_cli.errors import UsageError
 
-STEPS = ("calibrate", "clm-shift", "amp-diff", "invert-ai", "plume", "report")
+STEPS = (
+    "calibrate",
+    "clm-shift",
+    "amp-diff",
+    "invert-ai",
+    "plume",
+    "invert-co2",
+    "invert-avo",
+    "separate",
+    "series",
+    "report",
+)
 
 
 @job_command("site")
@@ -50,7 +61,7 @@ def command(then: tuple[str, ...], **arguments: Any) -> dict[str, Any]:
       tl4d site --config site.toml
     """
     from tl4d_cli.io.settings import read_toml
-    from tl4d_cli.workflows.site_state import Step, copy_settings, lock_site, take_stock
+    from tl4d_cli.site.state import Step, copy_settings, lock_site, take_stock
 
     config = options.config_file()
     if config is None:
@@ -66,9 +77,10 @@ def command(then: tuple[str, ...], **arguments: Any) -> dict[str, Any]:
             key: value for key, value in command_settings(config, name).items() if key not in UNRECORDED
         }
         steps[name] = Step(settings, list(named_files(load_command(name), settings, written=False)))
-    steps["plume"].settings.update(
-        (key, table) for key, table in read_toml(config).items() if key in ("rock", "fluids")
-    )
+    for name in ("plume", "invert-co2", "separate"):
+        steps[name].settings.update(
+            (key, table) for key, table in read_toml(config).items() if key in ("rock", "fluids")
+        )
     summary = take_stock(folder, steps, **arguments)
     if problems := summary.pop("new_problems"):
         summary["alarm"] = 0, " ".join(problems)

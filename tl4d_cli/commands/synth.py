@@ -4,13 +4,14 @@ import click
 
 from tl4d_cli.commands import options, well_options
 from tl4d_cli.commands.options import POSITIVE, FileName, Number
-from tl4d_cli.commands.running import job_command
-from tl4d_cli.errors import UsageError
+from tl4d_cli.commands.running import call_function, job_command
 
 
 class WaveletName(FileName):
     def names_file(self, value: Any) -> bool:
-        return super().names_file(value) and value.lower().partition(":")[0] not in ("ricker", "ormsby")
+        from tl4d_cli.io.settings import names_wavelet
+
+        return super().names_file(value) and not names_wavelet(value)
 
 
 @job_command("synth")
@@ -40,6 +41,9 @@ class WaveletName(FileName):
     default=0.0,
     metavar="DEG",
     help="P-wave angle just above the reservoir.",
+)
+@click.option(
+    "--stack", is_flag=True, help="Correct for moveout, so that the pair is an angle stack for invert-avo."
 )
 @click.option("--converted", is_flag=True, help="Record P-S in place of P-P.")
 @click.option("--q", type=Number(min=2), help="Quality factor of every layer [no loss].")
@@ -77,7 +81,7 @@ class WaveletName(FileName):
 @well_options.curves
 @options.segy
 @options.machine
-def command(well: tuple[str, ...], q: float | None, **arguments: Any) -> dict[str, Any]:
+def command(**arguments: Any) -> dict[str, Any]:
     """Model a baseline and a monitor survey from the output of fluid-sub.
 
     Traces come from Kennett's layered reflectivity, so tuning, multiples and pull-down arise from the
@@ -86,13 +90,6 @@ def command(well: tuple[str, ...], q: float | None, **arguments: Any) -> dict[st
     \b
     Example:
       tl4d synth elastic.nc --well site.las -o predicted_pair.nc
+      tl4d synth elastic.nc --well site.las --angle 30 --stack -o predicted_far.nc
     """
-    if len(well) > 1:
-        raise UsageError("synth takes one well. Average several with `tl4d logs` first.")
-    log_options, segy_options = well_options.take_log_options(arguments), options.take_one_survey(arguments)
-    from tl4d_cli.workflows.synthetic import Physics, synth
-
-    physics = options.take(arguments, Physics, q=q or float("inf"))
-    return synth(
-        well_source=well[0], physics=physics, log_options=log_options, segy_options=segy_options, **arguments
-    )
+    return call_function(arguments)

@@ -4,7 +4,7 @@ import click
 
 from tl4d_cli.commands import options, vsp_options, well_options
 from tl4d_cli.commands.options import POSITIVE, FileName, Number
-from tl4d_cli.commands.running import job_command
+from tl4d_cli.commands.running import call_function, job_command
 
 
 @job_command("vsp-stack")
@@ -20,7 +20,7 @@ from tl4d_cli.commands.running import job_command
     default="median",
     help="How up-going waves are told from down-going.",
 )
-@click.option("--bin", "bin_m", type=POSITIVE, metavar="M", help="Bin size [a quarter of the shot spacing].")
+@click.option("--bin", "bin_m", type=POSITIVE, metavar="M", help="Bin size [from the shots' spacing].")
 @click.option(
     "--corridor",
     "corridor_ms",
@@ -45,18 +45,15 @@ from tl4d_cli.commands.running import job_command
 @well_options.curves
 @options.segy_for_two
 @options.machine
-def command(well: tuple[str, ...], **arguments: Any) -> dict[str, Any]:
+def command(**arguments: Any) -> dict[str, Any]:
     """Stack VSP gathers into a section in two-way time.
 
-    Zero offset gives a corridor stack, and a walkaway a VSP-CDP stack. Both vintages get the same
-    geometry, velocities and mutes, and the result is an ordinary pair. One vintage can be stacked alone.
+    Zero offset gives a corridor stack, a walkaway a VSP-CDP stack, and shots over an area a cube.
+    Both vintages get the same geometry, velocities and mutes, and the result is an ordinary pair.
+    One vintage can be stacked alone.
 
     \b
     Example:
       tl4d vsp-stack pair.nc | tl4d calibrate - -o stack.nc
     """
-    log_options = well_options.take_log_options(arguments)
-    pair = vsp_options.take_either_pair(arguments, least_surveys=1)
-    from tl4d_cli.workflows.vsp_stack import vsp_stack
-
-    return vsp_stack(pair, well=well[0] if well else None, log_options=log_options, **arguments)
+    return call_function(arguments)

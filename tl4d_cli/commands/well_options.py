@@ -1,16 +1,8 @@
 """The options that describe wells."""
 
-import os
-from typing import TYPE_CHECKING, Any
-
 import click
 
-from tl4d_cli.commands.options import FileName, Number, NumberPair, combine, take
-from tl4d_cli.errors import UsageError
-
-if TYPE_CHECKING:
-    from tl4d_cli.io.wells import LogOptions
-    from tl4d_cli.workflows.well_tie import WellSpec
+from tl4d_cli.commands.options import FileName, Number, NumberPair, combine
 
 curves = combine(
     click.option("--sonic-curve", metavar="NAME", help="P sonic or velocity curve [the most complete]."),
@@ -60,34 +52,29 @@ wells = combine(
     ),
     curves,
 )
+tops = click.option(
+    "--tops", type=FileName(), help="Table of formation tops: name, measured depth and perhaps well."
+)
+tie_window = click.option(
+    "--tie-window",
+    "tie_window_ms",
+    type=NumberPair(),
+    metavar="MS,MS",
+    help="Times to tie over [most of the log].",
+)
+tie_survey = click.option("--tie-survey", type=FileName(), help="Another survey, on which the wells lie.")
+tie = combine(tie_survey, tie_window)
 ANGLE = Number(0, 80)
 SHARE = Number(0, 0.9)
-
-
-def take_log_options(arguments: dict[str, Any]) -> "LogOptions":
-    from tl4d_cli.io.wells import LogOptions
-
-    return take(arguments, LogOptions)
-
-
-def take_wells(arguments: dict[str, Any]) -> list["WellSpec"]:
-    """Remove the options of `wells` from a command's arguments. The n-th of each belongs to the n-th well."""
-    from tl4d_cli.workflows.well_tie import WellSpec
-
-    files, columns = arguments.pop("well"), []
-    for name in ("checkshot", "deviation", "well_at"):
-        given = arguments.pop(name)
-        if files and len(given) not in (0, len(files)):
-            raise UsageError(
-                f"Give --{name.replace('_', '-')} once for each of the {len(files)} wells, in their order."
-            )
-        given = [
-            None if isinstance(item, str) and os.path.basename(item) == "none" else item for item in given
-        ]
-        columns.append(given or [None] * len(files))
-    shared = {name: arguments.pop(name) for name in ("checkshot_units", "datum_m")}
-    options = take_log_options(arguments)
-    return [
-        WellSpec(file, checkshot, deviation, at, options, **shared)
-        for file, checkshot, deviation, at in zip(files, *columns)
-    ]
+inversion = combine(
+    click.option(
+        "--max-bulk-shift",
+        "max_bulk_shift_ms",
+        type=Number(min=0),
+        metavar="MS",
+        help="[30 with checkshots, else 120; more at low frequencies]",
+    ),
+    click.option(
+        "--density-share", type=SHARE, default=0.2, help="Density's share of a fluid's change in impedance."
+    ),
+)

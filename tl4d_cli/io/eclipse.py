@@ -1,48 +1,78 @@
-"""Eclipse and OPM Flow output (EGRID, INIT and UNRST), as columns of active cells."""
+"""Eclipse, OPM Flow and INTERSECT output (EGRID, INIT and restart files), as columns of active cells."""
 
+import glob
 import logging
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tl4d_cli.arrays import Array
+from tl4d_cli.arrays import Array, median, ratio
 from tl4d_cli.errors import Tl4dError, UsageError
-from tl4d_cli.grid import FOOT_M
 from tl4d_cli.io.files import open_input
+from tl4d_cli.io.headings import split_heading
+from tl4d_cli.io.units import known_unit, size_of
 
 log = logging.getLogger(__name__)
 
-ENDINGS = (".EGRID", ".INIT", ".UNRST")
-UNITS = {1: ("bar", "c"), 2: ("psi", "degf"), 4: ("atm", "c")}  # by INTEHEAD's unit code
+ENDINGS = r"(?i)\.(F?(E?GRID|INIT|UNRST)|DATA|AFI|[XF]\d{4})"
+UNITS = {1: ("bar", "c"), 2: ("psi", "f"), 4: ("atm", "c")}  # by INTEHEAD's unit code
+SALT_KG_PER_M3 = {1: 1.0, 2: 0.45359237 / 0.158987295, 4: 1.0}  # field units are lb/stb
+LENGTHS = {"METRES": "m", "METERS": "m", "FEET": "ft", "CM": "cm"}
+# Items of INTEHEAD, GRIDHEAD and FILEHEAD, counted from zero.
+UNIT_ITEM, PHASE_ITEM, DAY_ITEM, PROGRAM_ITEM, RADIAL_ITEM, DUAL_POROSITY_ITEM = 2, 14, 64, 94, 26, 5
+BLACK_OIL_PROGRAMS = (0, 100)  # in the others, PHASE_ITEM counts tracers or is left undefined
+FLUID_ARRAYS = {"SOIL": "soil", "SWAT": "swat", "SGAS": "sgas", "SSOL": "ssol", "SSOLVENT": "ssol"}
+SOLID_ARRAYS = ("SSOLID", "SALTP")
 Columns = dict[str, tuple[Array, str]]  # name: (values, unit)
 
 
 def case_files(name: str) -> list[Path] | None:
-    """The three files of a simulation, given any of them, its deck or their stem. None if this is no case."""
+    """A simulation's grid, INIT and restart files, given any of them, its deck or their stem. None if it is none."""
     path = Path(name)
-    if path.suffix.upper() in (*ENDINGS, ".DATA"):
-        return [path.with_suffix(ending.lower() if path.suffix.islower() else ending) for ending in ENDINGS]
-    return (
-        [Path(name + ending) for ending in ENDINGS]
-        if not path.exists() and Path(name + ENDINGS[0]).exists()
-        else None
-    )
+    is_named = re.fullmatch(ENDINGS, path.suffix)
+    if path.exists() and not is_named:
+        return None
+    stem = str(path.with_suffix("")) if is_named else name
+    found = {other[len(stem) + 1 :].upper(): Path(other) for other in glob.glob(glob.escape(stem) + ".*")}
+
+    def file(kind: str) -> Path:
+        return (
+            found.get(kind)
+            or found.get(f"F{kind}")
+            or Path(f"{stem}.{kind.lower() if path.suffix.islower() else kind}")
+        )
+
+    if not file("EGRID").exists() and file("GRID").exists():
+        raise Tl4dError(
+            f"{file('GRID')} is in the old GRID format, which is not read. Have the run write an EGRID file."
+        )
+    if not (is_named or file("EGRID").exists()):
+        return None
+    steps = [found[ending] for ending in sorted(found) if re.fullmatch(r"X\d{4}", ending)]
+    steps = steps or [found[ending] for ending in sorted(found) if re.fullmatch(r"F\d{4}", ending)]
+    is_step = path in steps or not file("UNRST").exists()
+    return [file("EGRID"), file("INIT"), *(steps if steps and is_step else [file("UNRST")])]
 
 
-def _records(path: Path, wanted: set[str]) -> Iterator[tuple[str, Any]]:
+def _records(path: Path, wanted: Collection[str]) -> Iterator[tuple[str, Any]]:
     """The global grid's arrays; those of local refinements are skipped."""
     import resfo
 
-    local = False
+    local, file = False, open_input(path)
     try:
-        for entry in resfo.lazy_read(open_input(path).path):
+        for entry in resfo.lazy_read(file.path):
             keyword = entry.read_keyword().strip()
+            if keyword == "LGR":
+                log.warning(f"{path.stem}: local grid refinements are not used, but their host cells are.")
             local = keyword == "LGR" or (local and keyword != "ENDLGR")
+            if entry.read_length() > file.size:
+                raise ValueError(f"{keyword} is longer than the file")
             if keyword in wanted and not local:
                 yield keyword, entry.read_array()
-    except (resfo.ResfoParsingError, ValueError, EOFError) as error:
+    except (resfo.ResfoParsingError, ValueError, EOFError, KeyError, OverflowError) as error:
         raise Tl4dError(f"{path} is damaged or cut short ({str(error)[:80]}).") from None
 
 
@@ -53,71 +83,157 @@ def _arrays(path: Path, needed: set[str], optional: set[str]) -> dict[str, Array
     return arrays
 
 
+def _item(head: Array, index: int) -> int:
+    return int(head[index]) if index < len(head) else 0
+
+
 def read_case(
     files: list[Path], dates: Sequence[str], extra: str | None, default_steps: Sequence[int]
 ) -> list[Columns]:
     """The cells at each of `dates`, or else at the report steps `default_steps`."""
-    shared = _geometry(files[0])
-    static = _arrays(files[1], {"PORO", "INTEHEAD"}, {"NTG"})
-    if int(static["INTEHEAD"][2]) not in UNITS:
+    static = _arrays(files[1], {"PORO", "INTEHEAD"}, {"NTG", "PORV"})
+    if (unit_code := _item(static["INTEHEAD"], UNIT_ITEM)) not in UNITS:
         raise Tl4dError(f"{files[1]} is in laboratory units, which are not supported.")
-    pressure_unit, temperature_unit = UNITS[int(static["INTEHEAD"][2])]
-    shared["porosity"] = static["PORO"].astype(float) * static.get("NTG", 1), ""
-    known = [f"{head[66]:04}-{head[65]:02}-{head[64]:02}" for _, head in _records(files[2], {"INTEHEAD"})]
-    if not known or not set(dates) <= set(known):
-        raise UsageError(f"{files[2]} has these dates for --date: {', '.join(known) or 'none'}.")
-    steps = [known.index(date) for date in dates] or [step % len(known) for step in default_steps]
-    log.info(f"{files[2]}: taking {' and '.join(known[step] for step in steps)} of its {len(known)} dates.")
-    units = {"PRESSURE": pressure_unit, "TEMP": temperature_unit, "SWAT": "", "SGAS": "", "SOIL": ""} | (
-        {extra.upper(): ""} if extra else {}
-    )
-    states, step = {step: dict(shared) for step in steps}, -1
-    for keyword, values in _records(files[2], {"INTEHEAD", *units}):
-        step += keyword == "INTEHEAD"
-        if step in states and keyword in units:
-            states[step][keyword.lower().replace("_", "")] = values.astype(float), units[keyword]
-    for columns in states.values():
-        if len({values.size for values, _ in columns.values()}) > 1:
+    shared, active = _geometry(files[0], static.get("PORV"))
+
+    def in_active_cells(name: str, values: Array) -> Array:
+        if values.size not in (active.size, active.sum()):
             raise Tl4dError(
-                f"{files[2]} and {files[0]} differ in their number of active cells. Dual porosity is not supported."
+                f"{files[0]} has {active.sum():,} active cells of {active.size:,}, and {name} has {values.size:,} "
+                "values. Are these files from one run?"
             )
-        # Simulators leave out the one saturation that the others imply.
-        phases = [
-            name for bit, name in ((1, "soil"), (2, "swat"), (4, "sgas")) if int(static["INTEHEAD"][14]) & bit
-        ]
-        if len(absent := [name for name in phases if name not in columns]) == 1:
-            columns[absent[0]] = (
-                1 - sum((columns[name][0] for name in phases if name in columns), 0 * shared["porosity"][0]),
-                "",
-            )
-    return [states[step] for step in steps]
+        return (values[active] if values.size == active.size else values).astype(float)
+
+    net = in_active_cells("NTG", static["NTG"]) if "NTG" in static else 1
+    shared["porosity"] = in_active_cells("PORO", static["PORO"]) * net, "fraction"
+    steps = _chosen_steps(files[2:], dates, default_steps)
+    wanted = {
+        "INTEHEAD",
+        "PRESSURE",
+        "TEMP",
+        "SALT",
+        *FLUID_ARRAYS,
+        *SOLID_ARRAYS,
+        *([extra.upper()] if extra else []),
+    }
+    states: dict[int, dict[str, Array]] = {step: {} for step in steps}
+    step = -1
+    for keyword, values in (record for path in files[2:] for record in _records(path, wanted)):
+        step += keyword == "INTEHEAD"
+        if step in states and keyword != "INTEHEAD":
+            states[step][keyword] = in_active_cells(keyword, values)
+    return [shared | _state(files[2], states[step], static["INTEHEAD"], unit_code) for step in steps]
 
 
-def _geometry(path: Path) -> Columns:
-    arrays = _arrays(path, {"GRIDHEAD", "COORD", "ZCORN"}, {"ACTNUM", "GRIDUNIT", "MAPAXES", "MAPUNITS"})
-    width, height, layers = (int(size) for size in arrays["GRIDHEAD"][1:4])
-    if arrays["ZCORN"].size != 8 * width * height * layers:
-        raise Tl4dError(f"{path}: ZCORN does not fit a grid of {width} x {height} x {layers}.")
-    scale, map_scale = (
-        FOOT_M if key in arrays and b"F" in bytes(arrays[key][0]) else 1.0 for key in ("GRIDUNIT", "MAPUNITS")
+def _chosen_steps(restarts: list[Path], dates: Sequence[str], default_steps: Sequence[int]) -> list[int]:
+    heads = (head for path in restarts for _, head in _records(path, {"INTEHEAD"}))
+    known = ["{:04}-{:02}-{:02}".format(*(_item(head, DAY_ITEM + k) for k in (2, 1, 0))) for head in heads]
+    if not known or not set(dates) <= set(known):
+        raise UsageError(f"{restarts[0]} has these dates for --date: {', '.join(known) or 'none'}.")
+    steps = [known.index(date) for date in dates] or [step % len(known) for step in default_steps]
+    log.info(
+        f"{restarts[0]}: taking {' and '.join(known[step] for step in steps)} of the run's {len(known)} dates."
+    )
+    return steps
+
+
+def _state(path: Path, arrays: dict[str, Array], head: Array, unit_code: int) -> Columns:
+    fluids = {name: arrays.pop(keyword) for keyword, name in FLUID_ARRAYS.items() if keyword in arrays}
+    solid = np.asarray(sum(arrays.pop(keyword) for keyword in SOLID_ARRAYS if keyword in arrays))
+    if np.any(solid):
+        log.warning(f"{path}: solids fill up to {np.max(solid):.0%} of a cell's pores, and are not modelled.")
+    # Simulators leave out the one saturation that the others imply.
+    bits = _item(head, PHASE_ITEM) if _item(head, PROGRAM_ITEM) in BLACK_OIL_PROGRAMS else 0
+    phases = [name for bit, name in ((1, "soil"), (2, "swat"), (4, "sgas")) if bits & bit or not 0 < bits < 8]
+    absent, rest = [name for name in phases if name not in fluids], np.asarray(1 - sum(fluids.values()))
+    is_unexplained = ((abs(rest) > 1e-3) & (abs(rest - solid) > 1e-3)).any()
+    if len(absent) == 1 and fluids and (0 < bits < 8 or is_unexplained):
+        fluids[absent[0]] = rest
+    elif np.any(solid):
+        fluids = {name: values / np.maximum(1 - rest, 1e-6) for name, values in fluids.items()}
+    columns: Columns = {name: (values, "") for name, values in fluids.items()}
+    if "SALT" in arrays:  # per volume of brine, whose density rises by 0.7 kg/m3 for each kg/m3 of salt
+        salt = arrays.pop("SALT") * SALT_KG_PER_M3[unit_code]
+        columns["salinity"] = salt / (1000 + 0.7 * salt), "fraction"
+    units = dict(zip(("PRESSURE", "TEMP"), UNITS[unit_code]))
+    return columns | {split_heading(key)[0]: (values, units.get(key, "")) for key, values in arrays.items()}
+
+
+def _geometry(path: Path, pore_volumes: Array | None) -> tuple[Columns, Array]:
+    """The active cells' places, and which of all the cells they are.
+
+    A simulator may drop cells that ACTNUM calls active, and only PORV shows which.
+    """
+    arrays = _arrays(
+        path, {"GRIDHEAD", "COORD", "ZCORN"}, {"FILEHEAD", "ACTNUM", "GRIDUNIT", "MAPAXES", "MAPUNITS"}
+    )
+    width, height, layers = (_item(arrays["GRIDHEAD"], k) for k in (1, 2, 3))
+    count = width * height * layers
+    if _item(arrays["GRIDHEAD"], RADIAL_ITEM):
+        raise Tl4dError(
+            f"{path} is a radial grid, which is not supported. Give its cells as a table with x and y."
+        )
+    is_doubled = pore_volumes is not None and pore_volumes.size == 2 * count
+    if is_doubled or _item(arrays.get("FILEHEAD", np.zeros(0)), DUAL_POROSITY_ITEM):
+        raise Tl4dError(f"{path} is a dual porosity model, which is not supported.")
+    flags = (
+        arrays.get("ACTNUM", np.ones(count))
+        if pore_volumes is None or pore_volumes.size != count
+        else pore_volumes
+    )
+    sizes = arrays["ZCORN"].size, arrays["COORD"].size, flags.size
+    if min(width, height, layers) < 1 or sizes != (8 * count, 6 * (width + 1) * (height + 1), count):
+        raise Tl4dError(
+            f"{path}: ZCORN, COORD or ACTNUM does not fit one grid of {width} x {height} x {layers}."
+        )
+    (scale, is_mapped), (map_scale, _) = (
+        _length_unit(path, arrays.get(key)) for key in ("GRIDUNIT", "MAPUNITS")
     )
     faces = scale * arrays["ZCORN"].reshape(layers, 2, height, 2, width, 2).mean(axis=(3, 5), dtype=float)
-    pillars = (
-        scale * arrays["COORD"].reshape(height + 1, width + 1, 2, 3).mean(axis=2, dtype=float) @ [1, 1j, 0]
-    )
-    centres = (pillars[:-1, :-1] + pillars[1:, :-1] + pillars[:-1, 1:] + pillars[1:, 1:]) / 4
-    if "MAPAXES" in arrays and arrays["MAPAXES"].any():
+    active = (flags > 0).reshape(layers, height, width)
+    pillars = scale * arrays["COORD"].reshape(height + 1, width + 1, 2, 3).astype(float)
+    centres = _column_centres(path, pillars, faces, active)
+    if not is_mapped and arrays.get("MAPAXES", np.zeros(1)).any():
         on_y, origin, on_x = map_scale * arrays["MAPAXES"].reshape(3, 2).astype(float) @ [1, 1j]
         centres = origin + centres.real * np.sign(on_x - origin) + centres.imag * np.sign(on_y - origin)
-    active = arrays.get("ACTNUM", np.ones(layers * height * width)).reshape(layers, height, width) > 0
     layer, row, column = np.nonzero(active)
-    geometry = {
-        "iline": row + 1,
-        "xline": column + 1,
-        "layer": layer + 1,
+    numbers = {"iline": row + 1.0, "xline": column + 1.0, "layer": layer + 1.0}
+    lengths = {
         "x": centres.real[row, column],
         "y": centres.imag[row, column],
         "topdepth": faces[:, 0][active],
-        "thickness": (faces[:, 1] - faces[:, 0])[active],
+        "thickness": np.maximum(faces[:, 1] - faces[:, 0], 0)[active],
     }
-    return {name: (values.astype(float), "") for name, values in geometry.items()}
+    columns = {name: (values, "") for name, values in numbers.items()}
+    return columns | {name: (values, "m") for name, values in lengths.items()}, active.ravel()
+
+
+def _length_unit(path: Path, words: Array | None) -> tuple[float, bool]:
+    """Its size in m, and whether a second word says that positions are on the map already."""
+    texts = [
+        (word.decode("latin-1") if isinstance(word, bytes) else str(word)).strip().upper()
+        for word in ([] if words is None else words)
+    ]
+    name = texts[0] if texts else ""
+    return size_of(
+        "length", known_unit("length", LENGTHS.get(name, name), f"{path}: the grid")
+    ), "MAP" in texts[1:]
+
+
+def _column_centres(path: Path, pillars: Array, faces: Array, active: Array) -> Array:
+    """As x + 1j y. Pillars may lean, so each column is placed at the mean depth of its active cells."""
+    middles, weights = faces.mean(axis=1), active * np.maximum(faces[:, 1] - faces[:, 0], 1e-6) + 1e-12
+    depth = np.average(middles, axis=0, weights=weights)
+    starts, ends = np.moveaxis(pillars @ [1, 1j, 0], 2, 0)
+    rise = pillars[..., 1, 2] - pillars[..., 0, 2]
+    leans = (ends - starts) * ratio(1.0, rise)
+    at_zero = starts - leans * pillars[..., 0, 2]
+    lean, origin = (
+        (part[:-1, :-1] + part[1:, :-1] + part[:-1, 1:] + part[1:, 1:]) / 4 for part in (leans, at_zero)
+    )
+    farthest = np.max(abs(lean * (middles - depth)) * active)
+    if farthest > median(abs(np.diff(starts, axis=1))) / 2:
+        log.warning(
+            f"{path}: pillars lean, so cells lie up to {farthest:.0f} m from the one position of their column."
+        )
+    return np.asarray(origin + lean * depth)

@@ -1,75 +1,37 @@
-"""Reading NetCDF: tl4d's own results, and cubes that segysak or xarray wrote."""
+"""Reading NetCDF: tl4d's own results, and cubes that segysak or xarray wrote or holds in memory."""
 
 import json
 import logging
-import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property, wraps
-from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from tl4d_cli.arrays import NULL_AMPLITUDE, Array
 from tl4d_cli.errors import Tl4dError
-from tl4d_cli.grid import ALL, FOOT_M, Grid, check_size, fill_positions
-from tl4d_cli.io.files import InputFile, Source, open_input
+from tl4d_cli.io.files import InputFile, MemoryInput, Source, StoreInput, open_input
+from tl4d_cli.io.netcdf_library import Returned, classic_size, on_dataset, on_netcdf_thread
+from tl4d_cli.io.netcdf_library import keeping_files_open as keeping_files_open  # a released name
+from tl4d_cli.io.units import converted, known_unit, size_of, unit_named
+from tl4d_cli.io.zarr_stores import read_own_cube
+from tl4d_cli.strips import bin_indices, count_where, in_strips
+from tl4d_cli.survey.cubes import HoldsGathers, Survey
+from tl4d_cli.survey.grid import ALL, Grid, at_origin, check_size, fill_positions, positions_m
+from tl4d_cli.survey.provenance import STORED, Provenance
+from tl4d_cli.survey.receivers import Receivers
 
 log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
+MOST_COMPRESSION = 2000  # values in a byte. Deflate reaches about 1000 on a constant
 AXIS_NAMES = (
     ("iline", "inline", "shot"),
     ("xline", "crossline", "cdp", "depth"),
     ("samples", "twt", "time", "layer"),
 )
-
-Parameters = ParamSpec("Parameters")
-Returned = TypeVar("Returned")
-_THREAD_NAME = "tl4d-netcdf"
-_thread = ThreadPoolExecutor(1, _THREAD_NAME)
-_kept_open: list[dict[InputFile, Any]] = []  # the datasets of each `keeping_files_open` under way
-
-
-def on_netcdf_thread(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
-    """netCDF-C and HDF5 are not thread-safe, so one thread makes every call to them."""
-
-    @wraps(function)
-    def call(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Returned:
-        if threading.current_thread().name.startswith(_THREAD_NAME):
-            return function(*args, **kwargs)
-        return _thread.submit(function, *args, **kwargs).result()
-
-    return call
-
-
-@contextmanager
-def keeping_files_open() -> Iterator[None]:
-    """Opening a file takes as long as reading a block. At other times it stays closed, for others to write."""
-
-    def close() -> None:
-        for dataset in _kept_open.pop().values():
-            dataset.close()
-
-    on_netcdf_thread(_kept_open.append)({})
-    try:
-        yield
-    finally:
-        on_netcdf_thread(close)()
-
-
-@dataclass(frozen=True)
-class Provenance:
-    """The commands that led to some data, and the files that it is read from."""
-
-    history: tuple[str, ...] = ()
-    paths: tuple[Path, ...] = ()
-
-    def __add__(self, other: "Provenance") -> "Provenance":
-        return Provenance(tuple(dict.fromkeys(self.history + other.history)), self.paths + other.paths)
 
 
 @dataclass(frozen=True)
@@ -92,10 +54,29 @@ class NetcdfFile:
         self.name = self.file.name
         if not self.file.is_netcdf:
             raise Tl4dError(f"{self.name} is not a NetCDF file.")
-        self.attributes, self.variables = self._with_dataset(_contents)
+        self._in_memory = isinstance(self.file, MemoryInput)
+        self.attributes, self.variables = self._with_dataset(
+            _xarray_contents if self._in_memory else _contents
+        )
+        if not self._in_memory:
+            self._check_length()
         version = self.attributes.get("tl4d_format_version", FORMAT_VERSION)
         if not isinstance(version, int | np.integer) or version > FORMAT_VERSION:
             raise Tl4dError(f"{self.name} has format version {version}, from a later tl4d: upgrade tl4d.")
+
+    def _check_length(self) -> None:
+        """The library makes up the values that a file lacks, without an error."""
+        values = sum(np.prod(item.shape, dtype=float) for item in self.variables.values())
+        if values > MOST_COMPRESSION * self.file.size + 2**24:
+            raise Tl4dError(
+                f"{self.name} is empty or cut short: {self.file.size:,} bytes cannot hold {values:.3g} values."
+            )
+        if (start := self.file.head(4)).startswith(b"CDF"):
+            needed = self._with_dataset(lambda dataset: classic_size(dataset, start[3]))
+            if self.file.size < needed:
+                raise Tl4dError(
+                    f"{self.name} is cut short: it has {self.file.size:,} bytes, and needs {needed:,}."
+                )
 
     def __contains__(self, name: str) -> bool:
         return name in self.variables
@@ -107,7 +88,10 @@ class NetcdfFile:
 
     @property
     def provenance(self) -> Provenance:
-        return Provenance(tuple(str(self.attributes.get("history", "")).splitlines()), (self.file.path,))
+        stored: dict[str, Any] = {
+            key: tuple(str(self.attributes.get(key, "")).splitlines()) for key in STORED
+        }
+        return Provenance(paths=(self.file.path,), results=(self.file.path,) * bool(self.kind), **stored)
 
     def require(self, *names: str, made_by: str) -> None:
         if missing := [name for name in names if name not in self]:
@@ -118,10 +102,16 @@ class NetcdfFile:
         if not self.variables[name].is_numeric:
             raise Tl4dError(f"{self.name}: {name} does not hold numbers.")
         check_size(self.name, int(np.prod(self.variables[name].shape[:2], dtype=float)), 0)
-        return self._with_dataset(lambda dataset: _values(dataset[name], index, dtype))
+
+        def values(dataset: Any) -> Array:
+            own = read_own_cube(self.file, name, index, dtype) if isinstance(self.file, StoreInput) else None
+            read = _xarray_values if self._in_memory else _values
+            return read(dataset.variables[name], index, dtype) if own is None else own
+
+        return self._with_dataset(values)
 
     def read_text(self, name: str) -> list[str]:
-        return self._with_dataset(lambda dataset: [str(text) for text in dataset[name][:]])
+        return self._with_dataset(lambda dataset: [str(text) for text in np.asarray(dataset[name][:])])
 
     @cached_property
     def _axes(self) -> tuple[str | None, ...]:
@@ -172,23 +162,41 @@ class NetcdfFile:
         elif third != "layer":
             samples = self._sample_times(samples, self.variables[third].units)
         lateral = ("shot", "depth") if self._axes[0] == "shot" else ("iline", "xline")
-        x = y = None
+        x, y, unit_m = None, None, 1.0
         if "cdp_x" in self and "cdp_y" in self:
-            scale = self._position_scale()
-            x, y = (scale * self.read_map(name) for name in ("cdp_x", "cdp_y"))
-            unset = (x == 0) & (y == 0)
-            x, y = fill_positions(*(np.where(unset & (unset.sum() > 1), np.nan, part) for part in (x, y)))
+            unit_m, scalar = self._position_scales()
+            x, y = self._positions(unit_m * scalar)
         return Grid(
             _whole_numbers(rows),
-            columns if lateral[1] == "depth" else _whole_numbers(columns),
+            columns * self._unit_m("depth") if lateral[1] == "depth" else _whole_numbers(columns),
             samples,
             x,
             y,
-            float(self.attributes.get("survey_xy_unit_m", 1.0)),
+            float(self.attributes.get("survey_xy_unit_m", min(unit_m, 1.0))),
             (*lateral, "layer" if third == "layer" else "samples"),
             *self._sources_and_well(lateral[0] == "shot", rows.size),
             str(self.attributes.get("sensor", "")),
+            str(self.attributes.get("crs", "")),
+            float(self.attributes["angle_deg"]) if "angle_deg" in self.attributes else None,
+            self._lengths("source_depth", 0) if lateral[0] == "shot" and "source_depth" in self else None,
+            self._receivers() if lateral[0] == "shot" and "vertical_depth" in self else None,
+            float(self.attributes.get("gauge_length_m", 0.0)),
         )
+
+    def _positions(self, scale: float) -> tuple[Array | None, Array | None]:
+        """Zeros mean none, unless only one bin lies at the origin."""
+        x, y = self.read_map("cdp_x"), self.read_map("cdp_y")
+        zero_is_unset = count_where(at_origin, x, y) > 1
+        return fill_positions(*positions_m(x, y, scale, zero_is_unset))
+
+    def _lengths(self, name: str, axis: int) -> Array:
+        """In m, for each shot (axis 0) or each depth (axis 1)."""
+        return self._unit_m(name) * self.read_on_grid(name, (ALL, ALL), np.float64).take(0, 1 - axis)
+
+    def _receivers(self) -> Receivers:
+        self.require("receiver_x", "receiver_y", made_by="convert")
+        x, y, depths = (self._lengths(name, 1) for name in ("receiver_x", "receiver_y", "vertical_depth"))
+        return Receivers(x + 1j * y, depths)
 
     def _sources_and_well(self, is_vsp: bool, shots: int) -> tuple[Array | None, complex | None]:
         well = (
@@ -201,30 +209,42 @@ class NetcdfFile:
         if "source_x" not in self and shots > 1:
             raise Tl4dError(f"{self.name}: gathers need source_x and source_y for each shot.")
         x, y = (
-            self.read_on_grid(name, (ALL,), np.float64) if name in self else np.zeros(shots)
-            for name in ("source_x", "source_y")
+            self._lengths(name, 0) if name in self else np.zeros(shots) for name in ("source_x", "source_y")
         )
         return x + 1j * y, well or 0j
 
-    def _position_scale(self) -> float:
-        """segysak keeps coordinates as the SEG-Y headers had them, with the scalar beside them."""
-        notes = self.attributes
-        with suppress(ValueError, TypeError):
-            notes = notes | json.loads(notes.get("seisnc", "{}"))
-        scale = FOOT_M if self.variables["cdp_x"].units in ("ft", "feet") else 1.0
-        scalar = notes.get("coord_scalar")
-        if "seisnc" in notes and isinstance(scalar, int | float) and scalar and not notes.get("coord_scaled"):
-            scale *= abs(scalar) ** np.sign(scalar)
-        return scale
+    def _unit_m(self, name: str) -> float:
+        return size_of("length", known_unit("length", self.variables[name].units, f"{self.name}: {name}"))
+
+    @cached_property
+    def _segysak_notes(self) -> dict[str, Any]:
+        """segysak keeps them as JSON, on the file and on its cube."""
+        notes: dict[str, Any] = {}
+        for attributes in (self.attributes, *(item.attributes for item in self.variables.values())):
+            with suppress(ValueError, TypeError, KeyError):
+                notes |= self.attributes | json.loads(attributes["seisnc"])
+        return notes
+
+    def _position_scales(self) -> tuple[float, float]:
+        """The positions' unit in m, and the scalar that segysak leaves unapplied."""
+        notes, scalar = self._segysak_notes, self._segysak_notes.get("coord_scalar")
+        unit = self.variables["cdp_x"].units or str(notes.get("measurement_system") or "")
+        size = size_of("length", known_unit("length", unit, f"{self.name}: cdp_x"))
+        if isinstance(scalar, int | float) and scalar and not notes.get("coord_scaled"):
+            return size, abs(scalar) ** np.sign(scalar)
+        return size, 1.0
 
     def _sample_times(self, times: Array, units: str) -> Array:
-        if units.lower() not in ("", "ms", "msec", "milliseconds", "s", "sec", "seconds"):
-            raise Tl4dError(f"{self.name}: samples are in {units}, but tl4d needs two-way time in ms or s.")
-        if not units and 0 < np.ptp(times) < 10:
+        in_depth = str(self._segysak_notes.get("vert_domain")).lower() == "depth"
+        if (unit := unit_named("time", units)) is None or in_depth:
+            raise Tl4dError(
+                f"{self.name}: samples are in {units or 'depth'}, but tl4d needs two-way time in ms or s."
+            )
+        if not unit and 0 < np.ptp(times) < 10:
             log.warning(
                 f"{self.name}: samples have no units and span {np.ptp(times):g} ms. For seconds, set units to s."
             )
-        times = times * (1000 if units.lower().startswith("s") else 1)
+        times = converted(times, "time", unit)
         even = np.linspace(times[0], times[-1], times.size)
         if times.size > 2 and abs(times - even).max() > 0.02 * (even[1] - even[0]):
             raise Tl4dError(f"{self.name}: the sample times are not evenly spaced.")
@@ -249,25 +269,33 @@ class NetcdfFile:
         return np.ascontiguousarray(values)
 
     def read_map(self, name: str) -> Array:
-        return self.read_on_grid(name, (ALL, ALL), np.float64)
+        rows = bin_indices((self._coordinates[0].size, self._coordinates[1].size))[0]
+        return in_strips(
+            lambda rows: self.read_on_grid(name, (slice(rows[0, 0], rows[-1, 0] + 1), ALL), np.float64), rows
+        )
 
     def cube(self, name: str, *, seismic: bool = False) -> "NetcdfCube":
         if name not in self.cubes:
             raise Tl4dError(f"{self.name} holds no cube named {name}: it has {self.cubes or 'none'}.")
         return NetcdfCube(self, name, self.grid, seismic)
 
-    @on_netcdf_thread
     def _with_dataset(self, action: Callable[[Any], Returned]) -> Returned:
-        import netCDF4
+        if not isinstance(self.file, StoreInput):
+            return self._with_netcdf(action)
+        try:
+            return action(self.file.dataset)  # any thread may read Zarr
+        except (OSError, ValueError, RuntimeError) as error:
+            raise Tl4dError(f"{self.name} is cut short or damaged ({str(error)[:100]}).") from None
+        finally:
+            self.file.check_unchanged()
 
+    @on_netcdf_thread
+    def _with_netcdf(self, action: Callable[[Any], Returned]) -> Returned:
+        if isinstance(self.file, MemoryInput):  # on this thread too, for a lazy array may read a NetCDF file
+            return action(self.file.dataset)
         self.file.check_unchanged()
         try:
-            if not _kept_open:
-                with netCDF4.Dataset(self.file.path) as dataset:
-                    return action(dataset)
-            if self.file not in _kept_open[-1]:
-                _kept_open[-1][self.file] = netCDF4.Dataset(self.file.path)
-            return action(_kept_open[-1][self.file])
+            return on_dataset(self.file, action)
         except (OSError, RuntimeError, AttributeError, UnicodeDecodeError) as error:
             cause = getattr(error, "strerror", None) or error
             raise Tl4dError(f"{self.name} is cut short or damaged ({cause}).") from None
@@ -308,10 +336,49 @@ def _contents(dataset: Any) -> tuple[dict[str, Any], dict[str, Variable]]:
 
 def _values(variable: Any, index: tuple[slice, ...] | slice, dtype: type) -> Array:
     attributes = variable.__dict__
-    if np.isnan(attributes.get("_FillValue", 0)) and "missing_value" not in attributes:
-        variable.set_auto_mask(False)  # NaN needs no mask, and building one doubles the time
+    # NaN needs no mask, and building one doubles the time. Whole numbers have no null unless they name one.
+    fill = attributes.get("_FillValue", np.nan if variable.dtype.kind in "iu" else 0)
+    if np.isnan(fill) and "missing_value" not in attributes:
+        variable.set_auto_mask(False)
     return np.ma.filled(np.ma.asanyarray(variable[index if variable.ndim else ...], dtype), np.nan)
+
+
+def _xarray_contents(dataset: Any) -> tuple[dict[str, Any], dict[str, Variable]]:
+    variables = {
+        str(name): Variable(
+            tuple(map(str, item.dims)), item.shape, dict(item.attrs), item.dtype.kind in "fiub"
+        )
+        for name, item in dataset.variables.items()
+    }
+    return dict(dataset.attrs), variables
+
+
+def _xarray_values(variable: Any, index: tuple[slice, ...] | slice, dtype: type) -> Array:
+    """A copy, for callers overwrite what they read. Dask's threads would wait for this one."""
+    part = variable[index if variable.ndim else ...]
+    return np.array((part.compute(scheduler="synchronous") if part.chunks else part).values, dtype)
 
 
 def _whole_numbers(values: Array) -> Array:
     return values.astype(np.int64) if (values == np.round(values)).all() else values
+
+
+def read_netcdf_survey(file: InputFile, *_: Any) -> Survey:
+    dataset = NetcdfFile(file)
+    if "data" not in dataset.cubes and len(dataset.cubes) != 1:
+        held = ", ".join(dataset.cubes) or "no cube (iline, xline, samples)"
+        raise Tl4dError(
+            f"{file.name} is not one survey: it holds {held}. Extract one with `tl4d convert --var`."
+        )
+    if dataset.grid.is_vsp:
+        raise HoldsGathers(file.name)
+    name = "data" if "data" in dataset.cubes else dataset.cubes[0]
+    return Survey(file.name, dataset.cube(name, seismic=True), dataset.provenance)
+
+
+def read_netcdf_gathers(file: InputFile, *_: Any) -> Survey:
+    dataset = NetcdfFile(file)
+    if not dataset.grid.is_vsp:
+        raise Tl4dError(f"{file.name} is a stacked survey, not VSP gathers: leave out --vsp.")
+    cube = dataset.cube("baseline" if "baseline" in dataset else "data", seismic=True)
+    return Survey(file.name, cube, dataset.provenance)

@@ -1,150 +1,101 @@
-"""Points and polygons on the map: wells and permits in, outlines out."""
+"""Outlines of bodies on the map, as CSV or GeoJSON."""
 
 import json
+import logging
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from tl4d_cli.arrays import Array
-from tl4d_cli.errors import Tl4dError, UsageError
-from tl4d_cli.grid import Grid
+from tl4d_cli.errors import UsageError
+from tl4d_cli.io.crs import LONGITUDE_LATITUDE, reprojected
 from tl4d_cli.io.csv_writer import write_csv
-from tl4d_cli.io.files import PathLike, Source, open_input, safe_output
-from tl4d_cli.io.picks import ILINE_NAMES, X_NAMES, XLINE_NAMES, Y_NAMES
-from tl4d_cli.io.tables import read_table, read_text
+from tl4d_cli.io.files import PathLike, safe_output
+from tl4d_cli.strips import in_strips
+from tl4d_cli.survey.grid import ALL, Grid
+
+log = logging.getLogger(__name__)
 
 OUTLINE_ENDINGS = (".csv", ".geojson", ".json")
 
 
-def map_positions(grid: Grid) -> Array:
+Bins: TypeAlias = tuple[Array, Array] | Array  # rows and columns, or a mask
+
+
+def map_positions(grid: Grid, bins: Bins | tuple[slice, slice] = (ALL, ALL)) -> Array:
     """Each bin as x + 1j y in the survey's own unit, or as crossline + 1j inline if it has no coordinates."""
     if grid.x is None or grid.y is None:
-        return grid.columns + 1j * grid.rows[:, None]
-    return (grid.x + 1j * grid.y) / grid.xy_unit_m
+        rows, columns = grid.line_numbers()
+        return in_strips(lambda x, y: x + 1j * y, columns[bins], rows[bins])
+    return in_strips(lambda x, y: (x + 1j * y) / grid.xy_unit_m, grid.x[bins], grid.y[bins])
 
 
 def positions_at(grid: Grid, rows: Array, columns: Array) -> Array:
     """`map_positions` at fractional indices, which may lie outside the grid."""
-    positions = map_positions(grid)
-    row, column = (
-        np.clip(np.round(index), 0, size - 1).astype(int) for index, size in zip((rows, columns), grid.shape)
-    )
-    found = positions[row, column]
-    for axis, offset in enumerate((rows - row, columns - column)):
-        if grid.shape[axis] > 1:
-            found = found + offset * np.gradient(positions, axis=axis)[row, column]
+    last = np.subtract(grid.shape, 1)
+    row, column = (np.clip(np.round(index), 0, end).astype(int) for index, end in zip((rows, columns), last))
+    found = map_positions(grid, (row, column))
+    for offset, (down, across) in ((rows - row, (1, 0)), (columns - column, (0, 1))):
+        before = np.maximum(row - down, 0), np.maximum(column - across, 0)
+        after = np.minimum(row + down, last[0]), np.minimum(column + across, last[1])
+        steps = np.maximum(after[0] - before[0] + after[1] - before[1], 1)
+        found = found + offset * (map_positions(grid, after) - map_positions(grid, before)) / steps
     return found
 
 
-def read_points(source: Source, grid: Grid) -> tuple[Array, list[str], Path]:
-    """Positions as `map_positions` gives them, and their names, from a table or one GeoJSON polygon."""
-    file = open_input(source)
-    names: list[str] = []
-    if read_text(file).lstrip().startswith("{"):
-        x, y = _geojson_ring(file.name, read_text(file)).T
-    else:
-        table = read_table(file)
-        names = table.labels
-        found = [table.find(*choices) for choices in (X_NAMES, Y_NAMES, ILINE_NAMES, XLINE_NAMES)]
-        if None in found[:2] and None not in found[2:]:
-            numbers = [table.values[:, found[k] or 0] for k in (2, 3)]
-            index = [
-                (part - axis[0]) / (axis[1] - axis[0] if axis.size > 1 else 1)
-                for part, axis in zip(numbers, (grid.rows, grid.columns))
-            ]
-            return (
-                _checked(file.name, positions_at(grid, *np.nan_to_num(index)) + 0 * sum(numbers), grid),
-                names,
-                file.path,
-            )
-        if None in found[:2] and table.values.shape[1] != 2:
-            raise Tl4dError(f"{file.name} needs the columns x and y, or iline and xline, all numbers.")
-        x, y = table.values[:, [found[0] or 0, 1 if found[1] is None else found[1]]].T
-    if grid.x is None:
-        raise Tl4dError(
-            f"{file.name} gives X and Y, but the survey has no coordinates: use the columns iline and xline."
-        )
-    return _checked(file.name, x + 1j * y, grid), names, file.path
-
-
-def _checked(name: str, points: Array, grid: Grid) -> Array:
-    positions = map_positions(grid)
-    if not np.isfinite(points).all():
-        raise Tl4dError(f"{name}: a position is missing.")
-    size = abs(positions - positions.mean()).max() + abs(points - points.mean()).max()
-    if abs(points.mean() - positions.mean()) > 5 * size + 1000:
-        raise Tl4dError(
-            f"{name}: its positions lie far from the survey. They must be in the survey's coordinates and unit."
-        )
-    return points
-
-
-def _geojson_ring(name: str, text: str) -> Array:
-    try:
-        shape = json.loads(text)
-        (shape,) = shape.get("features", [shape])
-        shape = shape.get("geometry", shape)
-        (ring,) = (
-            shape["coordinates"][0]
-            if shape["type"] == "MultiPolygon" and len(shape["coordinates"]) == 1
-            else shape["coordinates"]
-        )
-        return np.array(ring, float)[:, [0, 1]]
-    except (ValueError, KeyError, TypeError, IndexError, AttributeError):
-        raise Tl4dError(f"{name} must hold one GeoJSON polygon, with no holes.") from None
-
-
-def crosses_itself(ring: Array) -> bool:
-    starts, edges = ring, np.roll(ring, -1) - ring
-
-    def straddles(origin: Array, direction: Array, start: Array, edge: Array) -> Array:
-        return ((start - origin) * direction.conj()).imag * (
-            (start + edge - origin) * direction.conj()
-        ).imag < -1e-3
-
-    return any(
-        (straddles(start, edge, starts, edges) & straddles(starts, edges, start, edge)).any()
-        for start, edge in zip(starts, edges)
-    )
-
-
-def trace_outline(grid: Grid, mask: Array) -> list[list[Array]]:
+def trace_outline(grid: Grid, mask: Bins) -> list[list[Array]]:
     """Polygons around the true bins: each an outer ring, anticlockwise, and then its holes. On a line, one path."""
     if grid.is_line:
-        path = map_positions(grid)[mask]
+        path = map_positions(grid, mask)
         return [[path if path.size > 1 else path.repeat(2)]]
     import contourpy
+    import shapely
 
-    rows, columns = np.nonzero(mask)
-    patch = np.pad(1.0 * mask[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1], 1)
+    rows, columns = mask if isinstance(mask, tuple) else np.nonzero(mask)
+    patch = np.zeros((np.ptp(rows) + 3, np.ptp(columns) + 3))
+    patch[rows - rows.min() + 1, columns - columns.min() + 1] = 1
     polygons = []
     filled: Any = contourpy.contour_generator(z=patch, fill_type="OuterOffset").filled(0.499, 2)
     for points, offsets in zip(*filled):
         rings = np.split(
             positions_at(grid, points[:, 1] + rows.min() - 1, points[:, 0] + columns.min() - 1), offsets[1:-1]
         )
-        around = rings[0] - rings[0][0]
-        polygons.append(
-            [ring[:: 1 if (around[:-1].conj() * around[1:]).imag.sum() > 0 else -1] for ring in rings]
-        )
+        anticlockwise = shapely.LinearRing(np.c_[rings[0].real, rings[0].imag]).is_ccw
+        polygons.append([ring[:: 1 if anticlockwise else -1] for ring in rings])
     return polygons
 
 
-def check_outline_name(output: PathLike) -> None:
+def check_outlines(output: PathLike, grid: Grid, lonlat: bool) -> None:
+    """Before the work is done."""
     if Path(output).suffix.lower() not in OUTLINE_ENDINGS:
         raise UsageError(f"{output}: an outline's name must end in .csv or .geojson.")
+    if lonlat and grid.x is None:
+        raise UsageError("--lonlat needs a survey with coordinates.")
+    if lonlat:
+        reprojected(map_positions(grid, np.s_[:1, :1])[0], grid.crs, LONGITUDE_LATITUDE, "--lonlat")
+
+
+def warn_if_unplaced(output: PathLike, grid: Grid) -> None:
+    if Path(output).suffix.lower() == ".csv" or (grid.crs and grid.x is not None):
+        return
+    cure = (
+        "Give --crs."
+        if grid.x is not None
+        else "The survey has no coordinates for --crs: these are line numbers."
+    )
+    log.warning(f"{output} names no coordinate system, so a GIS will take its positions for degrees. {cure}")
 
 
 def write_outlines(
     output: PathLike,
     grid: Grid,
-    bodies: list[tuple[dict[str, Any], Array]],
-    crs: str | None,
+    bodies: list[tuple[dict[str, Any], Bins]],
+    lonlat: bool,
     inputs: Iterable[PathLike],
 ) -> None:
-    """`bodies` are each one's facts and mask."""
+    """`bodies` are each one's facts and bins."""
     shapes = [trace_outline(grid, mask) for _, mask in bodies]
     if Path(output).suffix.lower() == ".csv":
         rows = [
@@ -156,9 +107,14 @@ def write_outlines(
         names = ("body", "kind", "ring", *(("xline", "iline") if grid.x is None else "xy"))
         write_csv(output, {name: [row[k] for row in rows] for k, name in enumerate(names)}, inputs)
         return
+
+    def coordinates_of(ring: Array) -> Any:
+        ring = reprojected(ring, grid.crs, LONGITUDE_LATITUDE, "--lonlat") if lonlat else ring
+        return np.round([ring.real, ring.imag], 8 if lonlat else 3).T.tolist()
+
     features = []
     for (facts, _), polygons in zip(bodies, shapes):
-        rings = [[np.round([ring.real, ring.imag], 3).T.tolist() for ring in polygon] for polygon in polygons]
+        rings = [[coordinates_of(ring) for ring in polygon] for polygon in polygons]
         kind, coordinates = (
             ("LineString", rings[0][0])
             if grid.is_line
@@ -174,6 +130,7 @@ def write_outlines(
                 "geometry": {"type": kind, "coordinates": coordinates},
             }
         )
-    named = {"crs": {"type": "name", "properties": {"name": crs}}} if crs and grid.x is not None else {}
+    is_projected = grid.crs and grid.x is not None and not lonlat
+    named = {"crs": {"type": "name", "properties": {"name": grid.crs}}} if is_projected else {}
     with safe_output(output, inputs) as path:
         path.write_text(json.dumps({"type": "FeatureCollection", **named, "features": features}))

@@ -1,68 +1,60 @@
-"""The one writer of NetCDF results."""
+"""The one writer of results, to a NetCDF file, a Zarr store or memory."""
 
-import errno
-import os
+import tempfile
+import weakref
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tl4d_cli import __version__, runtime
+from tl4d_cli import __version__
 from tl4d_cli.errors import UsageError
-from tl4d_cli.grid import Grid
-from tl4d_cli.io.files import PathLike, safe_output
-from tl4d_cli.io.netcdf import FORMAT_VERSION, Provenance, on_netcdf_thread
+from tl4d_cli.io.checksums import InputRecord
+from tl4d_cli.io.crs import known_crs
+from tl4d_cli.io.files import PathLike, is_stream, names_store, safe_output, scratch_folder
+from tl4d_cli.io.netcdf import FORMAT_VERSION
+from tl4d_cli.io.netcdf_writer import NetcdfStore
+from tl4d_cli.io.zarr_stores import ZarrStore, chunk_bins
+from tl4d_cli.strips import is_large, strips
+from tl4d_cli.survey.grid import Grid
+from tl4d_cli.survey.provenance import STORED, Provenance, current_step, history_line
+from tl4d_cli.survey.quantities import GRID_QUANTITIES, Quantity
 
-CACHED_BYTES = 2**31  # a smaller result stays in memory, for the next command to read
-OTHER_ENDINGS = (".csv", ".sgy", ".segy", ".las", ".png", ".pdf", ".svg", ".json", ".html")
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """What a variable means. `signed` asks pictures for a diverging scale centred on zero."""
-
-    units: str
-    long_name: str
-    signed: bool = False
-    dims: tuple[str, ...] | None = None  # None for a map or cube on the grid
-    dtype: str = "f4"
+MOST_HELD_SAMPLES = 2**24  # in each cube of a result that is held in memory: 64 MiB
+OTHER_ENDINGS = (".csv", ".sgy", ".segy", ".las", ".png", ".pdf", ".svg", ".json", ".html", ".tif", ".tiff")
 
 
-GRID_QUANTITIES = {
-    "iline": Quantity("1", "inline number", dims=("iline",), dtype="i4"),
-    "xline": Quantity("1", "crossline number", dims=("xline",), dtype="i4"),
-    "samples": Quantity("ms", "two-way time", dims=("samples",), dtype="f8"),
-    "layer": Quantity("1", "layer number", dims=("layer",), dtype="i4"),
-    "shot": Quantity("1", "shot number, in order along the line", dims=("shot",), dtype="i4"),
-    "depth": Quantity("m", "receiver depth", dims=("depth",), dtype="f8"),
-    "source_x": Quantity("m", "easting of the source", dims=("shot",), dtype="f8"),
-    "source_y": Quantity("m", "northing of the source", dims=("shot",), dtype="f8"),
-    "offset": Quantity("m", "distance from the source to the well", dims=("shot",), dtype="f8"),
-    "cdp_x": Quantity("m", "easting of the bin centre", dtype="f8"),
-    "cdp_y": Quantity("m", "northing of the bin centre", dtype="f8"),
-    "top": Quantity("ms", "top of the reservoir"),
-    "bottom": Quantity("ms", "bottom of the reservoir"),
-}
+class Memory:
+    """An output that stays in memory. A large one goes to a scratch file, which lasts as long as this does."""
+
+    def __init__(self) -> None:
+        self.held: Any = None  # the open netCDF4 dataset, if it is small
+        self._path: Path | None = None
+
+    def __repr__(self) -> str:
+        return "memory"
+
+    def __fspath__(self) -> str:
+        if self._path is None:
+            stack = ExitStack()
+            self._path = stack.enter_context(scratch_folder(Path(tempfile.gettempdir()))) / "result.nc"
+            weakref.finalize(self, stack.close)
+        return str(self._path)
 
 
 class ResultWriter:
-    def __init__(self, path: Path, grid: Grid | None, quantities: Mapping[str, Quantity]) -> None:
-        self._path, self._grid = path, grid
-        self._quantities = {**GRID_QUANTITIES, **quantities}
-        self._cacheable_bytes = CACHED_BYTES
+    """`chunks` is None for NetCDF. A Zarr store's cubes have chunks of these bins, which any worker may write."""
 
-    @on_netcdf_thread
-    def _open(self) -> None:
-        import netCDF4
-
-        with self._explaining_failure():
-            self._dataset = netCDF4.Dataset(self._path, "w", format="NETCDF4")
-        self._dataset.set_fill_off()  # every value gets written, and filling first would double the work
+    def __init__(
+        self, store: NetcdfStore | ZarrStore, grid: Grid | None, quantities: Mapping[str, Quantity]
+    ) -> None:
+        self._store, self._quantities = store, {**GRID_QUANTITIES, **quantities}
+        self._dims: tuple[str, ...] = grid.dims if grid else ()
+        self._shape: tuple[int, ...] = grid.shape if grid else ()
+        self.chunks = store.chunks if isinstance(store, ZarrStore) else None
 
     def _write_grid(self, grid: Grid) -> None:
         for name, values in zip(grid.dims, (grid.rows, grid.columns, grid.samples)):
@@ -75,77 +67,67 @@ class ResultWriter:
                 {"source_x": grid.sources.real, "source_y": grid.sources.imag, "offset": grid.offsets_m}
             )
             self.set_attributes(sensor=grid.sensor)
+        if grid.source_depths is not None:
+            self.write("source_depth", grid.source_depths)
+        if placed := grid.receivers:
+            self.write_all({"receiver_x": placed.positions.real, "receiver_y": placed.positions.imag})
+            self.write("vertical_depth", placed.depths)
+        if grid.gauge_length_m:
+            self.set_attributes(gauge_length_m=float(grid.gauge_length_m))
         if grid.well is not None:
             self.set_attributes(well_x=grid.well.real, well_y=grid.well.imag)
         self.set_attributes(survey_xy_unit_m=grid.xy_unit_m)
+        if grid.angle_deg is not None:
+            self.set_attributes(angle_deg=float(grid.angle_deg))
+        if grid.crs:
+            self.set_attributes(crs=grid.crs)
+            if grid.x is not None and (crs := known_crs(grid.crs)):
+                self._write_crs(crs.to_cf())
 
-    @on_netcdf_thread
+    def _write_crs(self, description: dict[str, Any]) -> None:
+        """As the CF conventions ask."""
+        self.write("spatial_ref", 0)
+        self._store.set_attributes("spatial_ref", description)
+        for axis in "xy":
+            self._store.set_attributes(f"cdp_{axis}", {"standard_name": f"projection_{axis}_coordinate"})
+
     def write(self, name: str, values: ArrayLike, where: tuple[slice, ...] = ()) -> None:
         """Write a whole variable, or the bins `where` of a cube."""
         values = np.asarray(values)
-        with self._explaining_failure():
-            if name not in self._dataset.variables:
-                self._create(name, values.shape)
-            variable = self._dataset[name]
-            variable.set_auto_maskandscale(False)
-            variable[where or slice(None)] = values.astype(object) if variable.dtype is str else values
-        self._cacheable_bytes -= values.nbytes
-        if self._cacheable_bytes < 0 and hasattr(os, "posix_fadvise"):
-            # This starts the disk now and not at the end, and keeps the output from evicting the inputs.
-            with suppress(OSError), self._path.open("rb") as file:
-                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-            self._cacheable_bytes = CACHED_BYTES // 16
+        if name not in self._store:
+            self._create(name, self._shape + values.shape[2:] if where else values.shape)
+        dtype = self._quantities[name].dtype
+        if values.ndim > 1 and is_large(values.shape) and not where:
+            for rows in strips(values.shape):
+                self._store.write(name, values[rows], (rows,), dtype)
+        else:
+            self._store.write(name, values, where, dtype)
 
     def write_all(self, arrays: Mapping[str, ArrayLike]) -> None:
         for name, values in arrays.items():
             self.write(name, values)
 
-    @on_netcdf_thread
     def set_attributes(self, **attributes: Any) -> None:
         for name, value in attributes.items():
             if isinstance(value, str):  # file names need not be valid Unicode
                 value = value.encode(errors="replace").decode().replace("\0", " ")
-            self._dataset.setncattr(name, np.int32(value) if isinstance(value, int) else value)
+            attributes[name] = np.int32(value) if isinstance(value, int) else value
+        self._store.set_attributes("", attributes)
 
     def _create(self, name: str, shape: tuple[int, ...]) -> None:
         quantity = self._quantities[name]
-        dims = quantity.dims
-        if dims is None:
-            assert self._grid is not None
-            dims = self._grid.dims[: len(shape)]
-        for dim, size in zip(dims, shape):
-            if dim not in self._dataset.dimensions:
-                self._dataset.createDimension(dim, size)
-        can_be_missing = quantity.dtype.startswith("f") and dims != (name,)
-        variable = self._dataset.createVariable(
-            name,
-            str if quantity.dtype == "str" else quantity.dtype,
-            dims,
-            fill_value=np.nan if can_be_missing else None,
-        )
-        variable.setncatts({"units": quantity.units, "long_name": quantity.long_name})
+        dims = self._dims[: len(shape)] if quantity.dims is None else quantity.dims
+        attributes: dict[str, Any] = {"units": quantity.units, "long_name": quantity.long_name}
         if quantity.signed:
-            variable.signed = np.int8(1)
-        if quantity.dims is None and "cdp_y" in self._dataset.variables and name != "cdp_y":
-            variable.coordinates = "cdp_x cdp_y"
-
-    @on_netcdf_thread
-    def _close(self) -> None:
-        with self._explaining_failure():
-            self._dataset.close()
-
-    @contextmanager
-    def _explaining_failure(self) -> Iterator[None]:
-        """HDF5 hides why a write failed."""
-        try:
-            yield
-        except (RuntimeError, PermissionError):  # the folder is tl4d's own, so permission is never the cause
-            raise OSError(errno.EIO, "the disk or a quota seems to be full") from None
-
-
-def history_line(job: str) -> str:
-    command = runtime.current().command or f"python: {job}"
-    return f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {' '.join(command.splitlines())}"
+            attributes["signed"] = np.int8(1)
+        if quantity.dims is None and "cdp_y" in self._store:
+            attributes["coordinates"] = "cdp_x cdp_y"
+            if "spatial_ref" in self._store:
+                attributes["grid_mapping"] = "spatial_ref"
+        can_be_missing = quantity.dtype.startswith("f") and dims != (name,)
+        self._store.create(
+            name, dict(zip(dims, shape)), quantity.dtype, np.nan if can_be_missing else None, **attributes
+        )
 
 
 @contextmanager
@@ -155,24 +137,49 @@ def create_result(
     """Write a result to `output` ("-" for stdout). It appears only if the block succeeds."""
     if Path(output).suffix.lower() in OTHER_ENDINGS:
         raise UsageError(
-            f"{output}: this command writes NetCDF. Name it .nc, then use `tl4d convert` or `tl4d plot`."
+            f"{output}: this command writes NetCDF. Name it .nc or .zarr, then use `tl4d convert` or `tl4d plot`."
         )
-    with safe_output(output, origin.paths) as path:
-        writer = ResultWriter(path, grid, quantities)
-        writer._open()
+    is_small = grid is None or np.prod(grid.shape) * grid.samples.size <= MOST_HELD_SAMPLES
+    memory = output if isinstance(output, Memory) and is_small else None
+    with (
+        nullcontext(Path(output)) if isinstance(output, Memory) else safe_output(output, origin.paths) as path
+    ):
+        store: NetcdfStore | ZarrStore
+        if not memory and names_store(output):
+            store = ZarrStore(path, chunk_bins(grid)) if grid else ZarrStore(path)
+        else:
+            is_durable = not (isinstance(output, Memory) or is_stream(output))
+            store = NetcdfStore(path, diskless=memory is not None, is_durable=is_durable)
+        writer = ResultWriter(store, grid, quantities)
         try:
-            line = history_line(f"{kind} from {', '.join(os.path.basename(path) for path in origin.paths)}")
+            whole = origin + _this_step(kind, origin)
             writer.set_attributes(
                 tl4d_version=__version__,
                 tl4d_format_version=FORMAT_VERSION,
                 tl4d_kind=kind,
-                history="\n".join([*origin.history, line]),
             )
             if grid is not None:
                 writer._write_grid(grid)
             yield writer
+            whole += Provenance(warnings=tuple(" ".join(text.split()) for text in current_step().warnings))
+            writer.set_attributes(
+                **{key: "\n".join(lines) for key in STORED if (lines := getattr(whole, key))}
+            )
         except BaseException:
-            with suppress(OSError):
-                writer._close()
+            if isinstance(store, NetcdfStore):
+                with suppress(OSError):
+                    store.close()
             raise
-        writer._close()
+        if memory and isinstance(store, NetcdfStore):
+            memory.held = store.dataset
+        else:
+            store.close()
+
+
+def _this_step(kind: str, origin: Provenance) -> Provenance:
+    files = [path for path in origin.paths if path not in origin.results and path.is_file()]
+    return Provenance(
+        history=(history_line(f"{kind} from {', '.join(path.name for path in origin.paths)}"),),
+        inputs=tuple(str(InputRecord.of(path)) for path in files),
+        settings=tuple(current_step().settings),
+    )

@@ -1,6 +1,8 @@
 """The [rock] and [fluids] tables of a config file."""
 
+import json
 import logging
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,13 +11,14 @@ import numpy as np
 from tl4d_cli.arrays import Array
 from tl4d_cli.errors import Tl4dError, UsageError
 from tl4d_cli.io.files import Source, open_input
-from tl4d_cli.io.netcdf import Provenance
+from tl4d_cli.io.headings import split_heading
 from tl4d_cli.io.settings import check_keys, read_toml
-from tl4d_cli.io.tables import split_heading
 from tl4d_cli.physics import fluids as equations
 from tl4d_cli.physics.biot import PoreSpace, brooks_corey_slope, corey
 from tl4d_cli.physics.fluids import FluidState
+from tl4d_cli.physics.pressure import PressureLaw
 from tl4d_cli.physics.rocks import Frame, hill, voigt
+from tl4d_cli.survey.provenance import Provenance
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +32,9 @@ ROCK_NUMBERS = {  # key: (least, most, default)
     "tortuosity": (1, 100, 2.7),
     "pore_shape_factor": (0, 10, 0.5),
     "pore_size_index": (0.05, 100, 2.0),
+    "effective_pressure_mpa": (0.01, 300, np.nan),
+    "pressure_exponent": (0.001, 1, 1 / 3),
+    "effective_stress_coefficient": (0.05, 2, 1.0),
 }
 MINERAL_NUMBERS = {
     "fraction": (0, 100, 1.0),
@@ -68,10 +74,16 @@ class Fluid:
     def is_fixed(self) -> bool:
         return bool(np.isfinite(self.numbers["bulk_modulus_gpa"]))
 
-    def state(self, pressure: Array, temperature: Array, follow: bool) -> FluidState:
-        """The fixed values, unless there are none or `follow` asks for the equation."""
+    def state(
+        self, pressure: Array, temperature: Array, follow: bool, salinity: Array | float = np.nan
+    ) -> FluidState:
+        """The fixed values, unless there are none or `follow` asks for the equation. `salinity` may be NaN."""
         numbers = self.numbers
         if self.is_fixed and not (follow and self.equation):
+            if self.equation == "brine" and np.isfinite(salinity).any():
+                log.warning(
+                    f"The config fixes {self.name}, so the cells' salinity is not used: see --follow-state."
+                )
             viscosity = np.nan_to_num(numbers["viscosity_pa_s"], nan=5e-5 if self.is_gas else 5e-4)
             return FluidState(
                 np.array(numbers["bulk_modulus_gpa"] * GPA), np.array(numbers["density"]), np.array(viscosity)
@@ -81,10 +93,12 @@ class Fluid:
                 f"{self.name} follows pressure and temperature: give those columns, or --pressure and --temperature."
             )
         if self.equation == "brine":
-            state = equations.brine(pressure, temperature, numbers["salinity"])
+            state = equations.brine(
+                pressure, temperature, np.where(np.isnan(salinity), numbers["salinity"], salinity)
+            )
         elif self.equation == "oil":
             oil = numbers["api"], numbers["gas_gravity"]
-            state = equations.live_oil(pressure, temperature, *oil, numbers["gas_oil_ratio"])
+            state = equations.oil(pressure, temperature, *oil, numbers["gas_oil_ratio"])
             if np.any(numbers["gas_oil_ratio"] > equations.most_dissolved_gas(pressure, temperature, *oil)):
                 log.warning(
                     f"{self.name} is below its bubble point in some cells, and could not hold that much gas."
@@ -102,11 +116,10 @@ class Fluid:
         if (failed := ~(state.modulus > 0)).any():
             at = f"{np.ravel(pressure)[failed.argmax()] / MPA:g} MPa and {np.ravel(temperature)[failed.argmax()]:g} C"
             raise Tl4dError(f"{self.name}: {at} is outside the range of its equation of state.")
-        return (
-            state
-            if np.isnan(numbers["viscosity_pa_s"]) or self.equation != "oil"
-            else replace(state, viscosity=np.array(numbers["viscosity_pa_s"]))
-        )
+        has_own = self.equation != "oil" and np.isfinite(state.viscosity).all()
+        if has_own or np.isnan(numbers["viscosity_pa_s"]):
+            return state
+        return replace(state, viscosity=np.array(numbers["viscosity_pa_s"]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,12 +131,18 @@ class RockConfig:
     fluids: dict[str, Fluid]
     initial_saturations: dict[str, float]
     provenance: Provenance = field(default_factory=Provenance)
+    pressure_law: PressureLaw | None = None
 
     def fluid_states(
-        self, names: list[str], pressure: Array, temperature: Array, follow: bool = False
+        self,
+        names: list[str],
+        pressure: Array,
+        temperature: Array,
+        follow: bool = False,
+        salinity: Array | float = np.nan,
     ) -> FluidState:
         """Properties (cell, fluid); a read-only view where they do not vary."""
-        states = [self.fluids[name].state(pressure, temperature, follow) for name in names]
+        states = [self.fluids[name].state(pressure, temperature, follow, salinity) for name in names]
         parts = (
             np.stack(np.broadcast_arrays(*(getattr(state, key) for state in states)), -1)
             for key in ("modulus", "density", "viscosity")
@@ -158,12 +177,21 @@ class RockConfig:
 def read_rock_config(source: Source | None) -> RockConfig:
     if source is None:
         raise UsageError(
-            "The rock is not described: give --config with a [rock] table, as in configs/aquifer.toml."
+            "The rock is not described: give --config a TOML file whose [rock] table has porosity, "
+            "dry_bulk_modulus_gpa, dry_shear_modulus_gpa and "
+            "minerals.quartz = { bulk_modulus_gpa = 37, density = 2650 }."
         )
     file = open_input(source)
     name, settings = file.name, read_toml(file)
     rock = _table(name, "rock", settings.get("rock", {}))
-    numbers = _numbers(name, "rock", rock, ROCK_NUMBERS, ("minerals", "initial_saturations"))
+    numbers = _numbers(
+        name,
+        "rock",
+        rock,
+        ROCK_NUMBERS,
+        ("minerals", "initial_saturations", "pressure_law", "pressure_table"),
+    )
+    law = _pressure_law(name, {key.replace("-", "_"): value for key, value in rock.items()}, numbers)
     minerals = [
         list(_numbers(name, f"rock.minerals.{key}", table, MINERAL_NUMBERS).values())
         for key, table in _table(name, "rock.minerals", rock.get("minerals", {})).items()
@@ -195,8 +223,50 @@ def read_rock_config(source: Source | None) -> RockConfig:
         raise UsageError(f"{name}: [rock.initial_saturations] must sum to 1.")
     pores = PoreSpace(numbers["permeability_m2"], numbers["tortuosity"], numbers["pore_shape_factor"])
     initial = {key: share for key, share in initial.items() if share}
-    return RockConfig(
-        name, frame, pores, numbers["pore_size_index"], fluids, initial, Provenance(paths=(file.path,))
+    used = tuple(
+        f"[{key}] {json.dumps(settings[key], default=str)}" for key in ("rock", "fluids") if key in settings
+    )
+    origin = Provenance(paths=(file.path,), settings=used)
+    return RockConfig(name, frame, pores, numbers["pore_size_index"], fluids, initial, origin, law)
+
+
+def _pressure_law(name: str, rock: dict[str, Any], numbers: dict[str, float]) -> PressureLaw | None:
+    """A table also gives any dry modulus that `numbers` lack."""
+    law, effective = rock.get("pressure_law"), numbers["effective_pressure_mpa"]
+    if law is None:
+        if stray := [key for key in rock if key.startswith(("pressure_", "effective_"))]:
+            raise UsageError(f'{name}: {stray[0]} in [rock] needs pressure_law = "hertz-mindlin" or "table".')
+        return None
+    if law not in ("hertz-mindlin", "table") or np.isnan(effective):
+        raise UsageError(
+            f'{name}: [rock] needs pressure_law = "hertz-mindlin" or "table", and the baseline\'s '
+            f"effective_pressure_mpa."
+        )
+    if (stray_key := "pressure_exponent" if law == "table" else "pressure_table") in rock:
+        raise UsageError(f'{name}: {stray_key} does not go with pressure_law = "{law}".')
+    table = None
+    if law == "table":
+        with suppress(ValueError, TypeError, KeyError):
+            table = np.array(rock["pressure_table"], float)
+        if (
+            table is None
+            or table.shape[1:] != (3,)
+            or len(table) < 2
+            or not (np.diff(table, axis=0) >= [1e-9, 0, 0]).all()
+            or not (table[0] >= [0, 1e-3, 1e-3]).all()
+            or table[-1, 1:].max() > 200
+        ):
+            raise UsageError(
+                f"{name}: pressure_table must be rows of [effective pressure in MPa, dry bulk modulus, "
+                "dry shear modulus in GPa], all of which rise."
+            )
+        if not table[0, 0] <= effective <= table[-1, 0]:
+            raise UsageError(f"{name}: effective_pressure_mpa lies outside pressure_table.")
+        for key, column in zip(("dry_bulk_modulus_gpa", "dry_shear_modulus_gpa"), table.T[1:]):
+            numbers[key] = float(np.nan_to_num(numbers[key], nan=np.interp(effective, table[:, 0], column)))
+        table = table * [MPA, GPA, GPA]
+    return PressureLaw(
+        effective * MPA, numbers["pressure_exponent"], numbers["effective_stress_coefficient"], table
     )
 
 

@@ -3,12 +3,12 @@
 import difflib
 import os
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from tl4d_cli.errors import UsageError
-from tl4d_cli.io.files import InputFile, Source, open_input
-from tl4d_cli.io.tables import read_text
+from tl4d_cli.io.files import InputFile, PathLike, Source, open_input
+from tl4d_cli.io.text import read_text
 
 
 def read_toml(source: Source) -> dict[str, Any]:
@@ -21,11 +21,37 @@ def read_toml(source: Source) -> dict[str, Any]:
         raise UsageError(f"{file.name} is not valid TOML: {error}.") from None
 
 
-def check_keys(name: str, table: str, keys: Iterable[str], known: Iterable[str]) -> None:
+def check_keys(
+    name: str, table: str, keys: Iterable[str], known: Iterable[str], elsewhere: Collection[str] = ()
+) -> None:
     """Hyphens and underscores are interchangeable in keys."""
     spellings = {key.replace("-", "_"): key for key in known}
     for key in keys:
         if key.replace("-", "_") not in spellings:
+            if table and key.replace("-", "_") in elsewhere:
+                raise UsageError(
+                    f"{name}: '{key}' does not belong in [{table}]. Move it above the first [table]."
+                )
             nearest = difflib.get_close_matches(key.lower(), spellings.values(), n=1, cutoff=0)[0]
             where = f" in [{table}]" if table else ""
             raise UsageError(f"{name}: unknown key '{key}'{where}. The nearest known one is '{nearest}'.")
+
+
+def read_settings(
+    source: PathLike, known: Mapping[str, Collection[str]]
+) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+    """The top-level keys, and each command's table. `known` has the keys that each command takes."""
+    name, settings = os.fspath(source), read_toml(source)
+    tables = {key.replace("_", "-"): value for key, value in settings.items() if isinstance(value, dict)}
+    shared = {key: value for key, value in settings.items() if not isinstance(value, dict)}
+    check_keys(name, "", tables, [*known, "rock", "fluids"])
+    every_key = {key for keys in known.values() for key in keys}
+    check_keys(name, "", shared, every_key)
+    for table in tables.keys() & known.keys():
+        check_keys(name, table, tables[table], known[table], every_key)
+    return shared, tables
+
+
+def names_wavelet(text: str) -> bool:
+    """Whether the text is a wavelet's formula, where a file could stand."""
+    return text.lower().partition(":")[0] in ("ricker", "ormsby")

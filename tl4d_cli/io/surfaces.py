@@ -1,4 +1,4 @@
-"""Gridded surfaces in the IRAP and ZMAP formats, as lists of points."""
+"""Gridded surfaces in the IRAP, ZMAP, CPS-3 and Surfer formats, as lists of points."""
 
 import re
 import struct
@@ -8,9 +8,10 @@ import numpy as np
 from tl4d_cli.arrays import Array
 from tl4d_cli.errors import Tl4dError
 from tl4d_cli.io.files import InputFile
-from tl4d_cli.io.tables import mask_nulls, read_text
+from tl4d_cli.io.text import START_BYTES, mask_nulls, read_text
 
 IRAP_BINARY_START = struct.pack(">ii", 32, -996)
+SURFER_BINARY_STARTS = (b"DSBB", b"DSRB")
 
 
 def read_surface(file: InputFile) -> tuple[str, Array, Array, Array] | None:
@@ -18,13 +19,25 @@ def read_surface(file: InputFile) -> tuple[str, Array, Array, Array] | None:
     try:
         if file.head(8) == IRAP_BINARY_START:
             return "IRAP binary grid", *_irap_binary(file.path.read_bytes())
-        text = read_text(file)
-        if re.match(r"\s*-996\s", text):
-            words = np.array(text.split(), float)
+        if file.head(4) in SURFER_BINARY_STARTS:
+            raise Tl4dError(
+                f"{file.name} is a binary Surfer grid, which is not read. Save it as a Surfer text grid."
+            )
+        start = read_text(file, START_BYTES)
+        if re.search(r"(?m)^PROFILE ", start[:2000]) and re.search(r"(?m)^SNAPPING", start[:4000]):
+            raise Tl4dError(
+                f"{file.name} is an IESX horizon, which is not read. Export it as Charisma or X, Y and time."
+            )
+        if re.search(r"(?m)^FSASCI ", start[:2000]):
+            return "CPS-3 grid", *_cps3(read_text(file))
+        if start.startswith("DSAA"):
+            return "Surfer grid", *_surfer(read_text(file))
+        if re.match(r"\s*-996\s", start):
+            words = np.array(read_text(file).split(), float)
             return "IRAP text grid", *_irap_nodes(words[:12], words[19:])
-        if re.search(r"(?m)^@.*,\s*GRID\s*,", text[:20_000]):
-            return "ZMAP grid", *_zmap(text)
-    except (ValueError, IndexError, OverflowError, struct.error) as error:
+        if re.search(r"(?m)^@[^,\n]*, *GRID *,", start):
+            return "ZMAP grid", *_zmap(read_text(file))
+    except (ValueError, IndexError, OverflowError, KeyError, struct.error) as error:
         raise Tl4dError(f"{file.name}: the grid is damaged or cut short ({error}).") from None
     return None
 
@@ -72,3 +85,29 @@ def _zmap(text: str) -> tuple[Array, Array, Array]:
         np.linspace(west, east, int(columns)), np.linspace(north, south, int(rows)), indexing="ij"
     )
     return x.ravel(), y.ravel(), mask_nulls(values)
+
+
+def _cps3(text: str) -> tuple[Array, Array, Array]:
+    """The nodes run as in ZMAP."""
+    lines = text.splitlines()
+    header = {line[:6]: line.split()[1:] for line in lines if line.startswith("FS")}
+    west, east, south, north = map(float, header["FSLIMI"][:4])
+    rows, columns = map(float, header["FSNROW"])
+    values = np.array(
+        " ".join(line for line in lines if not line.startswith(("FS", "->", "!"))).split(), float
+    )
+    _check_count(values, columns, rows)
+    values[values == float(header["FSASCI"][-1])] = np.nan
+    x, y = np.meshgrid(
+        np.linspace(west, east, int(columns)), np.linspace(north, south, int(rows)), indexing="ij"
+    )
+    return x.ravel(), y.ravel(), mask_nulls(values)
+
+
+def _surfer(text: str) -> tuple[Array, Array, Array]:
+    """Nodes run along each row from the west, and rows run from the south."""
+    words = np.array(text.split()[1:], float)
+    columns, rows, west, east, south, north = words[:6]
+    _check_count(words[8:], columns, rows)
+    x, y = np.meshgrid(np.linspace(west, east, int(columns)), np.linspace(south, north, int(rows)))
+    return x.ravel(), y.ravel(), mask_nulls(words[8:])

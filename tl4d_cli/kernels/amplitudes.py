@@ -4,8 +4,8 @@ import numpy as np
 
 from tl4d_cli.arrays import Array
 from tl4d_cli.kernels.compiler import indices, kernel, unsigned
+from tl4d_cli.kernels.cycle_search import parabola_peak
 from tl4d_cli.kernels.interpolation import PAD, pad_trace, read_window, value_at
-from tl4d_cli.kernels.search import parabola_peak
 
 MEASURES = ("trough", "peak", "rms", "value")
 TROUGH, PEAK, RMS, VALUE = range(4)
@@ -14,12 +14,18 @@ TROUGH, PEAK, RMS, VALUE = range(4)
 @kernel
 def cut_windows(traces: Array, starts: Array, length: int) -> Array:
     """`length` samples of each trace from the fractional sample `starts`; NaN where that is unknown."""
-    out = np.full((traces.shape[0], traces.shape[1], length), np.nan, np.float32)
-    padded = np.zeros(traces.shape[2] + 2 * PAD, np.float32)
+    out, count = np.empty((traces.shape[0], traces.shape[1], length), np.float32), traces.shape[2]
+    buffer = np.zeros(length + 4 * PAD, np.float32)
     for row, column in indices(*traces.shape[:2]):
-        if np.isfinite(starts[row, column]):
-            pad_trace(traces[row, column], padded)
-            read_window(traces[row, column], padded, starts[row, column], out[row, column])
+        start = starts[row, column]
+        if not -length < start < count:
+            out[row, column] = np.nan
+            continue
+        first, last = max(int(start) - PAD, 0), min(int(start) + length + PAD, count)  # only these are copied
+        part, padded = traces[row, column, first:last], buffer[: last - first + 2 * PAD]
+        padded[-PAD:] = 0
+        pad_trace(part, padded)
+        read_window(part, padded, start - first, out[row, column])
     return out
 
 
@@ -62,22 +68,22 @@ def repeatability(baseline: Array, monitor: Array, most_lag: int) -> Array:
     out = np.full((5, height, width), np.nan, np.float32)
     b, m = np.zeros(length + most_lag), np.zeros(length + most_lag)
     for row, column in indices(height, width):
-        count = 0
+        count, misfit = 0, 0.0
         for k in range(length):
             live = not np.isnan(baseline[row, column, k] + monitor[row, column, k])
             b[k], m[k] = baseline[row, column, k] if live else 0.0, monitor[row, column, k] if live else 0.0
             count += live
+            misfit += (m[k] - b[k]) ** 2
         out[3, row, column] = count
         crossed = autos = 0.0
         for lag in range(most_lag + 1):
-            bb = mm = bm = mb = misfit = 0.0
+            bb = mm = bm = mb = 0.0
             for k in range(length):
                 later = unsigned(k + lag)
                 bb += b[k] * b[later]
                 mm += m[k] * m[later]
                 bm += b[k] * m[later]
                 mb += m[k] * b[later]
-                misfit += (m[k] - b[k]) ** 2
             if lag == 0 and count > 0:  # two silent windows are alike
                 out[0, row, column] = (
                     200 * np.sqrt(misfit) / (np.sqrt(bb) + np.sqrt(mm)) if misfit > 0 else 0.0
@@ -88,4 +94,22 @@ def repeatability(baseline: Array, monitor: Array, most_lag: int) -> Array:
             autos += bb * mm * (2 if lag else 1)
         if autos > 0:
             out[1, row, column] = min(100 * crossed / autos, 100.0)
+    return out
+
+
+@kernel
+def energy_and_slope(traces: Array, firsts: Array, lasts: Array) -> Array:
+    """The sums of squared samples and of their squared differences (row, column, 2), between two maps.
+
+    Their ratio is the mean square of the angular frequency.
+    """
+    out = np.zeros((traces.shape[0], traces.shape[1], 2))
+    for row, column in indices(*firsts.shape):
+        if firsts[row, column] < lasts[row, column]:
+            trace, energy, slope = traces[row, column], 0.0, 0.0
+            for k in range(max(int(firsts[row, column]), 0), min(int(lasts[row, column]), trace.size - 1)):
+                step = np.float64(trace[unsigned(k + 1)] - trace[unsigned(k)])
+                energy += np.float64(trace[unsigned(k)]) ** 2 if step == step else 0.0
+                slope += step * step if step == step else 0.0
+            out[row, column, 0], out[row, column, 1] = energy, slope
     return out

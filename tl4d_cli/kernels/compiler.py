@@ -1,21 +1,26 @@
 """The one way in which kernels are compiled and cached."""
 
+import atexit
 import fcntl
 import hashlib
 import logging
 import os
+import subprocess
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, BinaryIO, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
+
+from tl4d_cli.kernels import ahead
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +29,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Sums may be reordered so that loops vectorise. NaN must keep its meaning, so "nnan" is left out.
 FAST_MATH = {"reassoc", "contract", "nsz"}
 NEWEST_KNOWN_NUMBA = (0, 68)
+MOST_HELPERS = 3  # each takes 200 MiB, and they repeat what kernels have in common
 
 # numba checks every signed index for wrap-around, which stops loops from vectorising.
 unsigned = cast(Callable[[int], int], numba.uint64)
@@ -53,24 +59,86 @@ def cache_folder() -> str | None:
     return None
 
 
+_claims: dict[str, BinaryIO] = {}
+
+
+def claim(name: str, wait: bool = False) -> bool:
+    """Lock a name for this process, until it is released or the process ends. False if another has it."""
+    with suppress(OSError):  # some network file systems have no locks
+        _claims[name] = open(os.path.join(cache_folder() or os.devnull, f"{name}.lock"), "ab")  # noqa: SIM115
+        try:
+            fcntl.flock(_claims[name], fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+        except BlockingIOError:
+            _release(name)
+            return False
+    return True
+
+
+def _release(name: str) -> None:
+    if name in _claims:
+        _claims.pop(name).close()
+
+
+def is_being_compiled(name: str) -> bool:
+    is_free = claim(name)
+    _release(name)
+    return not is_free
+
+
+def _name_of(function: Callable[..., Any]) -> str:
+    return f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+
+
+@cache
+def _start_helpers() -> None:
+    """Of all the processes that share the cache, one does."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for _ in range(min(cores - 1, MOST_HELPERS) * claim("helpers")):
+        with suppress(OSError):
+            quiet = subprocess.DEVNULL
+            helper = subprocess.Popen(
+                [sys.executable, "-Pm", ahead.__name__], stdin=quiet, stdout=quiet, stderr=quiet
+            )
+            atexit.register(helper.communicate)
+            atexit.register(helper.kill)
+
+
 class _Cache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self.kernel_name = _name_of(function)
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """One process compiles a kernel. The others, such as a cluster's workers, wait and then load it."""
+        if (found := self._load(sig, target_context)) is not None:
+            return found
+        if any(name == self.kernel_name for name, _ in ahead.usual_kernels()):
+            _start_helpers()
+        claim(self.kernel_name, wait=True)
+        if (found := self._load(sig, target_context)) is not None:
+            _release(self.kernel_name)
+        return found
+
+    def _load(self, sig: Any, target_context: Any) -> Any:
         """numba would first set up its whole compiler, for 0.3 s, though cached code needs only the runtime.
 
         This leans on numba's insides, so it serves known versions only.
         """
-        if _numba.version_info.short <= NEWEST_KNOWN_NUMBA:
+        try:
+            if _numba.version_info.short > NEWEST_KNOWN_NUMBA:
+                return super().load_overload(sig, target_context)
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
+        except Exception:  # unpickling a file that a power cut damaged can raise anything
             with suppress(OSError):
-                rtsys.initialize(target_context)
-                return self._load_overload(sig, target_context)
-        return super().load_overload(sig, target_context)
+                self.flush()
+            return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        """Two processes that saved at once could swap their files. A full disk only costs the next run time."""
-        with suppress(OSError), open(os.path.join(self.cache_path, "lock"), "ab") as lock:
-            with suppress(OSError):  # some network file systems have no locks
-                fcntl.flock(lock, fcntl.LOCK_EX)
+        """A full disk only costs the next run time."""
+        with suppress(OSError):
             super().save_overload(sig, data)
+        _release(self.kernel_name)
 
 
 def kernel(function: Function) -> Function:
@@ -93,7 +161,12 @@ def inline(function: Function) -> Function:
     An ordinary call counts references to each array that it is given, at ten times the cost of the work.
     """
     compile_ = _numba.njit(
-        fastmath=FAST_MATH, error_model="numpy", forceinline=True, _nrt=False, no_cpython_wrapper=True
+        fastmath=FAST_MATH,
+        error_model="numpy",
+        forceinline=True,
+        _nrt=False,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
     )
     return cast(Function, compile_(function))
 
@@ -110,7 +183,8 @@ class _CompileNotice(event.Listener):
             log.info(f"Compiling kernels for this machine, which takes up to a minute. {later}")
 
     def on_end(self, ended: Any) -> None:
-        pass
+        if ended.is_failed:
+            _release(_name_of(ended.data["dispatcher"].py_func))
 
 
 event.register("numba:compile", _CompileNotice())

@@ -4,7 +4,7 @@ import numpy as np
 
 from tl4d_cli.arrays import Array
 from tl4d_cli.kernels.compiler import indices, inline, kernel
-from tl4d_cli.kernels.smoothing import box_sum, running_mean, solve_smooth
+from tl4d_cli.kernels.smoothing import box_sum, running_mean, solve_smooth, supported_map
 
 STIFFNESS_NODES = 10  # the gain follows changes slower than about this many nodes
 
@@ -22,10 +22,14 @@ def _signal_ratio(bb: float, mm: float, bm: float, noise_ratio: float) -> float:
 
 
 @kernel
-def _trace_gains(energies: Array, noise_ratio: float) -> tuple[Array, Array]:
-    """One gain for each trace, and its energies after that gain, weighted down where they disagree."""
+def _trace_gains(energies: Array, noise_ratio: float) -> tuple[Array, Array, Array]:
+    """One gain for each trace, the variance of its logarithm, and the energies after that gain.
+
+    Those are weighted down where they disagree.
+    """
     _, height, width, nodes = energies.shape
     gains, weighted = np.ones((height, width), np.float32), np.zeros((height, width, 3, nodes), np.float32)
+    variances = np.full((height, width), np.nan)
     misfit, near_misfit, weights = np.empty(nodes), np.empty(nodes), np.empty(nodes)
     for row, column in indices(height, width):
         bb, mm, bm = energies[0, row, column], energies[1, row, column], energies[2, row, column]
@@ -50,21 +54,44 @@ def _trace_gains(energies: Array, noise_ratio: float) -> tuple[Array, Array]:
             for node in range(nodes):
                 level = bb[node] + gain * gain * mm[node]
                 weights[node] = 1 / (misfit[node] + near_misfit[node] + 0.02 * level + 0.01 * gain * floor)
-        gains[row, column] = gain
+        gains[row, column], information = gain, 0.0
+        for node in range(nodes):
+            information += 2 * bb[node] / (near_misfit[node] + 1e-6 * gain * floor)  # two values to a period
+        variances[row, column] = 1 / information
         for node in range(nodes):
             weighted[row, column, 0, node] = weights[node] * bb[node]
             weighted[row, column, 1, node] = weights[node] * mm[node] * gain * gain
             weighted[row, column, 2, node] = weights[node] * bm[node] * gain
-    return gains, weighted
+    return gains, variances, weighted
+
+
+@inline
+def _step_beneath(logs: Array, weights: Array, split: int) -> float:
+    """The step after node `split` in a straight line through `logs`."""
+    step = distance = moment = spread = 0.0
+    for first, last, sign in ((0, split + 1, -1), (split + 1, logs.size, 1)):
+        total = mean_node = mean_log = 0.0
+        for node in range(first, last):
+            total += weights[node]
+            mean_node += weights[node] * node
+            mean_log += weights[node] * logs[node]
+        if total == 0:
+            return 0.0
+        mean_node, mean_log = mean_node / total, mean_log / total
+        for node in range(first, last):
+            moment += weights[node] * (node - mean_node) * (logs[node] - mean_log)
+            spread += weights[node] * ((node - mean_node) ** 2 + 1)
+        step, distance = step + sign * mean_log, distance + sign * mean_node
+    return step - moment / spread * distance
 
 
 @kernel
-def _stiff_curves(energies: Array, noise_ratio: float) -> Array:
+def _stiff_curves(energies: Array, noise_ratio: float, splits: Array, shadows: Array) -> Array:
     """Gain against time: a straight line in its logarithm, plus slow departures from that line."""
     height, width, _, nodes = energies.shape
     curves = np.ones((height, width, nodes), np.float32)
     near, work = np.empty((3, nodes)), np.empty((6, nodes))
-    logs, weights, links, slow, variance, own = work[0], work[1], work[2], work[3], work[4], work[5]
+    logs, weights, penalties, slow, variance, own = work[0], work[1], work[2], work[3], work[4], work[5]
     for row, column in indices(height, width):
         for part in range(3):
             for node in range(nodes):
@@ -79,6 +106,11 @@ def _stiff_curves(energies: Array, noise_ratio: float) -> Array:
                 if usable
                 else 0.0
             )
+        if shadows[row, column] > 0:
+            dimming = shadows[row, column] * max(_step_beneath(logs, weights, splits[row, column]), 0.0)
+            for node in range(splits[row, column] + 1, nodes):
+                logs[node] -= dimming
+        for node in range(nodes):
             total += weights[node]
             mean_node += weights[node] * node
             mean_log += weights[node] * logs[node]
@@ -93,21 +125,32 @@ def _stiff_curves(energies: Array, noise_ratio: float) -> Array:
         for node in range(nodes):
             own[node] = mean_log + slope * min(max(node - mean_node, -reach), reach)
             logs[node] -= own[node]
-            links[node] = STIFFNESS_NODES**2 * total / nodes
-        solve_smooth(logs, weights, links, slow, variance)
+            penalties[node] = STIFFNESS_NODES**2 * total / nodes
+        solve_smooth(logs, weights, penalties, slow, variance)
         for node in range(nodes):
             curves[row, column, node] = np.exp(own[node] + slow[node])
     return curves
 
 
 def node_gains(
-    energies: Array, radii: tuple[int, int], core: tuple[slice, slice], noise_ratio: float
+    energies: Array,
+    radii: tuple[int, int],
+    core: tuple[slice, slice],
+    noise_ratio: float,
+    usual: float,
+    splits: Array,
+    shadows: Array,
 ) -> Array:
     """The gain at the nodes of the bins `core`, from (baseline, monitor, cross) energies.
 
     Only a whole-trace factor is free from trace to trace. The change with time is shared with
-    neighbours and stiff, so that it cannot absorb a small anomaly such as a leak.
+    neighbours and stiff, so that it cannot absorb a small anomaly such as a leak. A plume dims what lies
+    beneath it: the share `shadows` of a fall in amplitude after node `splits` is the earth's, and stays.
     """
-    gains, weighted = _trace_gains(energies, noise_ratio)
+    gains, variances, weighted = _trace_gains(energies, noise_ratio)
     shared = np.ascontiguousarray(box_sum(weighted, radii)[core])
-    return gains[core][..., None] * _stiff_curves(shared, noise_ratio)
+    curves = _stiff_curves(
+        shared, noise_ratio, np.ascontiguousarray(splits[core]), np.ascontiguousarray(shadows[core])
+    )
+    gains = np.exp(supported_map(np.log(gains), variances, radii, np.log(usual)))
+    return gains[core][..., None].astype(np.float32) * curves

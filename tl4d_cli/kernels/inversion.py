@@ -3,19 +3,12 @@
 import numpy as np
 
 from tl4d_cli.arrays import Array
+from tl4d_cli.kernels.cells import MOST_CELLS, divide_into_cells, linear
 from tl4d_cli.kernels.compiler import indices, inline, kernel, unsigned
 
-TABLE_STEPS = 8  # entries of the resolution table for each sample
 CHANGE_SIZE = 0.1  # the change in log impedance that is expected in a cell, before any data
 MODEL_ERROR = 0.15  # of the difference: tuning and the wavelet are never exact
-REWEIGHTINGS = 3
-
-
-@inline
-def _linear(values: Array, position: float) -> float:
-    position = min(max(position, 0.0), values.size - 1.000001)
-    below = unsigned(int(position))
-    return values[below] + (position - below) * (values[below + unsigned(1)] - values[below])
+REWEIGHTINGS = 4
 
 
 @kernel
@@ -35,13 +28,13 @@ def add_along_horizons(
         last = min(max(int(np.floor(bottom)) + 1, first), target.size)
         _add_shifted(log, well_top - top, weight, target[:first])
         for k in range(first, last):
-            target[k] += weight * _linear(log, well_top + stretch * (k - top))
+            target[k] += weight * linear(log, well_top + stretch * (k - top))
         _add_shifted(log, well_bottom - bottom + last, weight, target[last:])
 
 
 @inline
 def _add_shifted(log: Array, start: float, weight: float, out: Array) -> None:
-    """Add the log at start, start + 1, ..., as `_linear` would give it but in one vector loop."""
+    """Add the log at start, start + 1, ..., as `linear` would give it but in one vector loop."""
     whole, share = int(np.floor(start)), start % 1
     first, last = min(max(-whole, 0), out.size), max(min(log.size - 1 - whole, out.size), 0)
     for k in range(first):
@@ -69,53 +62,58 @@ def _solve_symmetric(matrix: Array, vector: Array, size: int) -> None:
         vector[row] /= matrix[row, row]
 
 
+@inline
+def change_per_delay(change: Array, cells: int, width: float, delay: float, velocity_share: float) -> float:
+    """The integral of the change in log impedance m that gives a unit of delay.
+
+    Rock delays by its thickness times exp(-velocity_share m) - 1, so a thin, strong change delays by more.
+    CO2 slows a rock about as much at any saturation: weaker cells are taken to hold thinner layers.
+    """
+    slowing = np.log1p(max(delay / (cells * width), -0.5))
+    for cell in range(cells if delay > 0 else 0):
+        slowing = max(slowing, min(-velocity_share * change[cell], np.log(2.0)))
+    return -(slowing / np.expm1(slowing) if slowing != 0 else 1.0) / velocity_share
+
+
 @kernel
 def reservoir_change(
     projected: Array,
     resolution: Array,
     tops: Array,
     bottoms: Array,
-    totals: Array,
-    total_variances: Array,
-    cell_samples: float,
-    most_cells: int,
+    delays: Array,
+    delay_variances: Array,
+    period: float,
+    velocity_share: float,
 ) -> Array:
     """The change in log impedance between the horizons, as a few cells of which few need change.
 
     With A the forward operator and N the noise, `projected` is the cube A' N^-1 difference, and
-    `resolution` is the impulse response of A' N^-1 A, integrated twice. `totals` is the change's
-    integral over time as the pull-down gives it, which the seismic band cannot see.
+    `resolution` is the table of A' N^-1 A. The pull-down, `delays` in samples, sets the change's
+    integral over time, which the seismic band cannot see. Velocity has `velocity_share` of the change.
     """
     count = projected.shape[2]
     out = np.zeros(projected.shape, np.float32)
     running = np.zeros(count + 1)
-    matrix, work = np.empty((most_cells, most_cells)), np.empty((4, most_cells))
+    matrix, work = np.empty((MOST_CELLS, MOST_CELLS)), np.empty((4, MOST_CELLS))
     overlap, data, change, spread = work[0], work[1], work[2], work[3]
     for row, column in indices(*tops.shape):
         top, bottom = max(tops[row, column], -0.5), min(bottoms[row, column], count - 0.5)
         if not bottom > top or np.isnan(tops[row, column]):
             continue
-        cells = min(max(round((bottom - top) / cell_samples), 1), most_cells)
-        width = (bottom - top) / cells
-        first, last = int(top + 0.5), min(int(bottom + 0.5) + 1, count)
-        running[first] = 0
-        for k in range(first, last):
-            running[k + 1] = running[k] + projected[row, column, k]
-        explained = 0.0
+        cells = divide_into_cells(
+            projected[row, column], resolution, top, bottom, period, running, data, overlap
+        )
+        width, explained = (bottom - top) / cells, 0.0
         for cell in range(cells):
-            data[cell] = _linear(running, top + 0.5 + (cell + 1) * width) - _linear(
-                running, top + 0.5 + cell * width
-            )
-            overlap[cell] = -2 * _linear(resolution, TABLE_STEPS * cell * width)
-            for side in (-1, 1):
-                overlap[cell] += _linear(resolution, TABLE_STEPS * abs(cell + side) * width)
             explained += data[cell] ** 2 / overlap[0]
-            spread[cell] = CHANGE_SIZE**2
+            spread[cell], change[cell] = CHANGE_SIZE**2, 0.0
         trust = 1 / (1 + MODEL_ERROR**2 * explained / cells)
-        total, weight = totals[row, column], 1 / total_variances[row, column]
-        if np.isnan(total + weight):
-            total = weight = 0.0
+        delay, weight = delays[row, column], velocity_share**2 / delay_variances[row, column]
+        if np.isnan(delay + weight):
+            delay = weight = 0.0
         for _ in range(REWEIGHTINGS):
+            total = delay * change_per_delay(change, cells, width, delay, velocity_share)
             for cell in range(cells):
                 change[cell] = trust * data[cell] + weight * width * total
                 for other in range(cell, cells):

@@ -9,7 +9,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
@@ -18,6 +18,7 @@ LANES = 16
 _FLOAT, _INTEGER = ir.FloatType(), ir.IntType(32)
 _VECTOR, _INTEGERS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_INTEGER, LANES)
 _ZEROS, _ALIGNMENT = _VECTOR([0.0] * LANES), _INTEGER(4)
+_HAS_QUICK_MASKS = "+avx512f" in binding.get_host_cpu_features().flatten()
 
 
 class _LanesType(types.Type):
@@ -101,6 +102,24 @@ def load_some(typing: Any, array: Any, index: Any, count: Any) -> Any:
     return _define(_lanes, emit, array, types.int32)
 
 
+def _store_in_halves(builder: Any, pointer: Any, count: Any, values: Any) -> None:
+    """The first `count` lanes, as a run of 8, 4, 2 and 1 for each bit of it."""
+    count = builder.select(builder.icmp_signed(">", count, _INTEGER(0)), count, _INTEGER(0))
+    target, width = builder.bitcast(pointer, _FLOAT.as_pointer()), LANES
+    while width := width // 2:
+        low, high = _halves(builder, values, width)
+        part = builder.and_(count, _INTEGER(width))
+        is_set = builder.icmp_signed("!=", part, _INTEGER(0))
+        with builder.if_then(is_set):
+            builder.store(low, builder.bitcast(target, low.type.as_pointer()), align=4)
+        target, values = builder.gep(target, [part]), builder.select(is_set, high, low)
+
+
+def _halves(builder: Any, values: Any, width: int) -> list[Any]:
+    picks = ir.VectorType(_INTEGER, width)
+    return [builder.shuffle_vector(values, values, picks(list(range(at, at + width)))) for at in (0, width)]
+
+
 @intrinsic
 def store_some(typing: Any, array: Any, index: Any, count: Any, values: Any) -> Any:
     """Write at most `count` lanes, from `index` on."""
@@ -110,8 +129,11 @@ def store_some(typing: Any, array: Any, index: Any, count: Any, values: Any) -> 
             with whole:
                 builder.store(values, pointer, align=4)
             with part:
-                masked = (values, pointer, _ALIGNMENT, _first(builder, count))
-                _call(builder, "masked.store.v16f32.p0", ir.VoidType(), *masked)
+                if _HAS_QUICK_MASKS:
+                    masked = (values, pointer, _ALIGNMENT, _first(builder, count))
+                    _call(builder, "masked.store.v16f32.p0", ir.VoidType(), *masked)
+                else:
+                    _store_in_halves(builder, pointer, count, values)
 
     return _define(types.none, emit, array, types.int32, _lanes)
 
@@ -136,6 +158,14 @@ def larger(typing: Any, first: Any, second: Any) -> Any:
 
 
 @intrinsic
+def smaller(typing: Any, first: Any, second: Any) -> Any:
+    def emit(builder: Any, first: Any, second: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", first, second), first, second)
+
+    return _define(_lanes, emit, _lanes, _lanes)
+
+
+@intrinsic
 def root(typing: Any, values: Any) -> Any:
     return _define(_lanes, lambda builder, values: _call(builder, "sqrt.v16f32", _VECTOR, values), _lanes)
 
@@ -144,11 +174,7 @@ def _fold(builder: Any, values: Any, combine: Callable[[Any, Any], Any]) -> Any:
     """Combine halves until one number is left."""
     width = LANES
     while width := width // 2:
-        picks = ir.VectorType(_INTEGER, width)
-        low, high = (
-            builder.shuffle_vector(values, values, picks(list(range(at, at + width)))) for at in (0, width)
-        )
-        values = combine(low, high)
+        values = combine(*_halves(builder, values, width))
     return builder.extract_element(values, _INTEGER(0))
 
 

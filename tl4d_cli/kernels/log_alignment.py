@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from tl4d_cli.arrays import Array, median, ratio
-from tl4d_cli.kernels.search import best_paths, correlation_panels
+from tl4d_cli.kernels.cycle_search import best_paths, correlation_panels
 from tl4d_cli.kernels.smoothing import smooth_series
 
 TREND_M = 20.0  # slower changes differ between wells for reasons other than depth
@@ -35,7 +35,7 @@ def align_logs(
     index = np.arange(reference.size)
     fixed, moving = (values - blur(values, TREND_M / step_m) for values in (reference, other))
     shift = _coarse_shift(blur(fixed, 1 / step_m), blur(moving, 1 / step_m), step_m, max_shift_m)
-    link = 100 * step_m / drift_m**2
+    penalty = 100 * step_m / drift_m**2
     for scale_m in SCALES_M:
         width = max(scale_m / step_m, 0.8)
         target, source = blur(fixed, width), blur(moving, width)
@@ -52,7 +52,7 @@ def align_logs(
             weights = slope**2 / ((noise + misfit**2 / 4) * 3.5 * width)  # a blurred misfit repeats itself
             # A steady thickening is geology, so only departures from the smooth shift are penalised.
             steady = gaussian_filter1d(shift, WINDOW_M / step_m, mode="nearest")
-            shift = steady + smooth_series(shift - steady - ratio(misfit, slope), weights, link)
+            shift = steady + smooth_series(shift - steady - ratio(misfit, slope), weights, penalty)
     return shift, float(ratio(np.sum((moved * target)[live]), np.sum(target[live] ** 2)))
 
 

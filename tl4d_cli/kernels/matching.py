@@ -9,7 +9,8 @@ from tl4d_cli.arrays import Array, ratio
 from tl4d_cli.kernels.smoothing import smooth_series
 from tl4d_cli.kernels.spectra import CrossSpectra, Windows, over_runs
 
-FREQUENCY_LINK = 400.0  # neighbouring frequencies are expected to differ by 5 %, or 0.05 radians
+FREQUENCY_PENALTY = 400.0  # neighbouring frequencies are expected to differ by 5 %, or 0.05 radians
+RUN_SETS = 4
 LARGEST_LOG_GAIN = np.log(10.0)
 
 
@@ -65,11 +66,36 @@ class WaveletComparison:
                 total[knot].real, weights=self.information[knot] * self.signal[knot]
             )
             phase = total[knot].imag - frequencies * fit_line(total[knot].imag, frequencies, weight)[1]
-            amplitude, phase = (smooth_series(part, weight, FREQUENCY_LINK) for part in (amplitude, phase))
+            amplitude, phase = (smooth_series(part, weight, FREQUENCY_PENALTY) for part in (amplitude, phase))
             total[knot] = np.clip(amplitude, -LARGEST_LOG_GAIN, LARGEST_LOG_GAIN) + 1j * phase
         return total
 
-    def restraint(self, correction: Array) -> Array:
+    def uncertainty(self, correction: Array) -> tuple[float, float]:
+        """The mean square errors of `improve`'s amplitude and phase, from how four sets of runs disagree."""
+        if np.count_nonzero(self.spectra.traces.sum(axis=1)) < 2 * RUN_SETS:
+            return 0.0, 0.0
+        sets = (
+            WaveletComparison(self.spectra.of_runs(np.s_[k::RUN_SETS]), self.windows) for k in range(RUN_SETS)
+        )
+        estimates = np.array([part.improve(correction) for part in sets])
+        amplitude, phase = (
+            self.mean(part.var(axis=0, ddof=1)) / RUN_SETS for part in (estimates.real, estimates.imag)
+        )
+        return amplitude, phase
+
+    def supported(self, correction: Array, uncertainty: tuple[float, float]) -> Array:
+        """The correction, shrunk to nothing where it is within two standard errors of that."""
+        amplitude, phase = (
+            part * max(1 - 4 * variance / (self.mean(part**2) + 1e-30), 0)
+            for part, variance in zip((correction.real, correction.imag), uncertainty)
+        )
+        return amplitude + 1j * phase
+
+    def mean(self, values: Array) -> float:
+        """Over time and frequency, weighted by the signal."""
+        return float(np.average(values, weights=self.signal + 1e-30))
+
+    def boost_limit(self, correction: Array) -> Array:
         """What to add to `correction` so that it boosts a frequency only as far as the monitor has signal.
 
         It never turns a boost into a cut: that would shrink noisy data, as least squares does.
@@ -78,6 +104,17 @@ class WaveletComparison:
         typical = ratio((share * self.signal).sum(1, keepdims=True), self.signal.sum(1, keepdims=True), 1.0)
         limit = np.log(np.clip(ratio(share, typical), 1e-3, 1))
         return np.maximum(limit, -np.maximum(correction.real, 0))
+
+    def noise_to_signal(self) -> float:
+        """One survey's noise over its signal, in amplitude, after the best match at each frequency."""
+        baseline, monitor, cross = self.sums
+        shared = abs(cross).sum()
+        return float(np.sqrt(np.maximum(ratio(np.sqrt(baseline * monitor).sum() - shared, shared), 0)))
+
+    def signal_and_noise(self, windows: Array) -> tuple[Array, Array]:
+        """Their power spectra over the chosen windows."""
+        noise = np.maximum(np.sqrt(self.baseline_power * self.monitor_power) - self.signal, 0)
+        return self.signal[windows].sum(axis=0), noise[windows].sum(axis=0)
 
     def windows_mean(self, values: Array) -> Array:
         weights = self.windows.closeness * self.traces
@@ -137,10 +174,12 @@ class WaveletComparison:
             1e-4,
         )
         noise = power * (noise + 1e-6 * self.signal)
-        steepness = (
+        slope_energy = (
             self.windows.frequencies**2 * power * self.signal + self.windows.frequencies**2 * noise / 2
         )
-        factors = ratio((steepness * noise).sum(axis=1), steepness.sum(axis=1) * noise.mean(axis=1), 1.0)
+        factors = ratio(
+            (slope_energy * noise).sum(axis=1), slope_energy.sum(axis=1) * noise.mean(axis=1), 1.0
+        )
         floor = 1e-3 * (power * self.signal).sum()
         noise_ratio = ratio((power * noises[1]).sum() + floor, (power * noises[0]).sum() + floor, 1.0)
         factor = np.average(factors, weights=self.traces + 1e-9)

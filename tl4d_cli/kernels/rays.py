@@ -5,11 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from tl4d_cli.arrays import Array
-from tl4d_cli.kernels.compiler import inline, kernel
+from tl4d_cli.kernels.compiler import inline, kernel, unsigned
 from tl4d_cli.kernels.interpolation import PAD, pad_trace, value_at
+from tl4d_cli.kernels.lanes import LANES, load, load_some, spread, store_some
 
 RAYS = 200
-LEAST_DIRECT_COSINE = 0.35  # a flatter direct wave is too weak on a vertical sensor to deconvolve by
+LEAST_COSINE = 0.35  # of a wave's angle to a sensor. A flatter one is too weak to use, or to deconvolve by
+FULL_COSINE = 0.75
+STRIDE = 8  # layers between traced rays. The others are interpolated
+DELAY, SLOWNESS, RISING, WEIGHT, GAIN = range(5)  # of a reflection. GAIN is the first of one for each vintage
+FIELDS = GAIN + 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,100 +41,175 @@ class RayTable:
         )
         return cls(depths, slownesses, distances, times, np.cumsum(speeds**2))
 
+    def to_source(self, depth: float) -> tuple[Array, float]:
+        """Each ray's distance and time down to a source, and its two-way time. Above the datum they are negative."""
+        layer = (
+            depth / self.depths[1]
+            if depth < 0
+            else np.interp(depth, self.depths, np.arange(self.depths.size))
+        )
+        upper = int(np.clip(layer, 0, self.depths.size - 2))
+        first, second = (
+            np.nan_to_num([self.distances[k], self.times[k]], posinf=1e30) for k in (upper, upper + 1)
+        )
+        return first + (layer - upper) * (second - first), float(layer)
+
 
 @inline
 def _solve(
-    distances: Array, times: Array, slownesses: Array, far: int, near: int, legs: int, offset: float
-) -> tuple[float, float, float]:
+    distances: Array,
+    times: Array,
+    slownesses: Array,
+    above: Array,
+    far: int,
+    near: int,
+    legs: int,
+    offset: float,
+    low: int,
+) -> tuple[float, float, float, int]:
     """The ray that covers `offset`, going down to layer `far` (and, with 2 `legs`, back up to `near`).
 
-    Returns its time, its slowness, and the distance that its last leg covers.
+    `above` is each ray's distance and time from the datum to the source's depth. Returns the ray's time, its
+    slowness, the distance that its way up covers, and its number. The search starts from the number `low`.
     """
     back = legs - 1
-    low, high = 0, slownesses.size - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        if legs * distances[far, middle] - back * distances[near, middle] <= offset:
-            low = middle
-        else:
-            high = middle
-    reached, beyond = (
-        legs * distances[far, low] - back * distances[near, low],
-        legs * distances[far, high] - back * distances[near, high],
-    )
+    while low > 0 and not legs * distances[far, low] - back * distances[near, low] - above[0, low] <= offset:
+        low -= 1
+    high = low + 1
+    while (
+        high < RAYS - 1
+        and legs * distances[far, high] - back * distances[near, high] - above[0, high] <= offset
+    ):
+        low, high = high, high + 1
+    reached = legs * distances[far, low] - back * distances[near, low] - above[0, low]
+    beyond = legs * distances[far, high] - back * distances[near, high] - above[0, high]
     if not offset < beyond < np.inf:
-        return np.nan, np.nan, np.nan
+        return np.nan, np.nan, np.nan, low
     share = (offset - reached) / (beyond - reached)
     slowness = slownesses[low] + share * (slownesses[high] - slownesses[low])
-    time = (
-        legs * times[far, low]
-        - back * times[near, low]
-        + (offset - reached) * (slowness + slownesses[low]) / 2
+    time = legs * times[far, low] - back * times[near, low] - above[1, low]
+    rising = (1 - share) * (distances[far, low] - distances[near, low])
+    rising += share * (distances[far, high] - distances[near, high])
+    return time + (offset - reached) * (slowness + slownesses[low]) / 2, slowness, rising, low
+
+
+@kernel
+def trace_reflections(
+    table: tuple[Array, Array, Array, Array, Array],
+    above: Array,
+    source_layer: float,
+    layers: Array,
+    offsets: Array,
+    axes: Array,
+    is_fibre: Array,
+) -> Array:
+    """For each channel and every STRIDE-th layer beneath it: DELAY after the direct arrival, and the rest.
+
+    `layers` is each channel's two-way time, and `offsets` its distance from the source. `axes` (2, channel)
+    are the parts of the well's direction that point down and toward the source. A geophone is vertical, and
+    records the cosine of a wave's angle to that. A fibre records the squared cosine of its angle to the well.
+    """
+    depths, slownesses, distances, times, spreading = table
+    has_fibre = is_fibre[0] or is_fibre[1]
+    out = np.full((layers.size, depths.size // STRIDE + 2, FIELDS), np.nan, np.float32)
+    skipped = (
+        spreading[min(int(source_layer), depths.size - 1)]
+        if source_layer > 0
+        else source_layer * spreading[1]
     )
-    return time, slowness, offset - ((1 - share) * distances[far, low] + share * distances[far, high])
+    for channel in range(layers.size):
+        near, offset = round(layers[channel]), offsets[channel]
+        if not max(source_layer + 1, 0) < near < depths.size:
+            continue
+        direct, slowness, _, number = _solve(distances, times, slownesses, above, near, near, 1, offset, 0)
+        speed = 2 * (depths[near] - depths[near - 1])
+        direct_cosine = np.sqrt(1 - (speed * slowness) ** 2)
+        direct_along = direct_cosine * axes[0, channel] - speed * slowness * axes[1, channel]
+        if not direct_cosine > LEAST_COSINE or (has_fibre and not abs(direct_along) > LEAST_COSINE):
+            continue
+        for node in range((depths.size - 1 - near) // STRIDE + 1):
+            far = near + node * STRIDE
+            time, slowness, rising, number = _solve(
+                distances, times, slownesses, above, far, near, 2, offset, number
+            )
+            out[channel, node, DELAY] = time - direct + (near - layers[channel]) * direct_cosine
+            out[channel, node, SLOWNESS], out[channel, node, RISING] = slowness, rising
+            # Spreading goes as time x mean squared speed.
+            gain = (
+                time
+                / direct
+                * (2 * spreading[far] - spreading[near] - skipped)
+                / (2 * far - near - source_layer)
+            )
+            gain /= (spreading[near] - skipped) / (near - source_layer)
+            cosine = np.sqrt(1 - (speed * slowness) ** 2)
+            along = abs(cosine * axes[0, channel] + speed * slowness * axes[1, channel])
+            for vintage in range(2):
+                response = (along / direct_along) ** 2 if is_fibre[vintage] else cosine / direct_cosine
+                out[channel, node, GAIN + vintage] = gain / response
+            # Undoing a weak response raises the noise, so such a ray counts for less.
+            out[channel, node, WEIGHT] = min(along / FULL_COSINE, 1.0) ** 4 if has_fibre else 1.0
+            if has_fibre and along < LEAST_COSINE:
+                out[channel, node, DELAY] = np.nan
+    return out
 
 
 @kernel
 def stack_shot(
-    reflections: Array,
+    before: Array,
+    after: Array,
     origins: Array,
+    rays: Array,
     layers: Array,
     longest: Array,
-    table: tuple[Array, Array, Array, Array, Array],
-    offset: float,
-    bins_per_m: float,
-    well_bin: int,
-    widest_sine: float,
-    cosine_power: int,
+    flattest: Array,
+    bins: Array,
+    slots: Array,
     sums: Array,
 ) -> None:
-    """Add one shot to `sums` (baseline, monitor and fold; bin; two-way time).
+    """Add one shot's reflections (channel, sample) to `sums` (slot; baseline, monitor and fold; two-way time).
 
-    `reflections` is (vintage, channel, sample), with the direct arrival at `origins` (vintage, channel).
-    `layers` is each channel's two-way time, and `longest` the delay after the direct arrival to keep.
-    `cosine_power` is 1 for a geophone and 2 for a fibre. A sample is used only if both vintages have it.
+    The direct arrivals lie at `origins` (vintage, channel). `longest` is the delay after them to keep, and
+    `flattest` each layer's greatest slowness. `bins` (channel, 4) is each receiver's row and column, and their
+    change for each m toward the source. `slots` says where each bin lies in `sums`. A sample is used only if
+    both vintages have it. `sums` needs room for LANES more samples.
     """
-    depths, slownesses, distances, times, spreading = table
-    padded = np.zeros((2, reflections.shape[2] + 2 * PAD), np.float32)
-    padded_before, padded_after = padded[0], padded[1]
-    for channel in range(reflections.shape[1]):
-        near = round(layers[channel])
-        if not 0 < near < depths.size:
-            continue
-        direct, slowness, _ = _solve(distances, times, slownesses, near, near, 1, offset)
-        speed = 2 * (depths[near] - depths[near - 1])
-        direct_cosine = np.sqrt(1 - (speed * slowness) ** 2)
-        if not direct_cosine > LEAST_DIRECT_COSINE:
-            continue
-        before, after = reflections[0, channel], reflections[1, channel]
-        pad_trace(before, padded_before)
-        pad_trace(after, padded_after)
-        for far in range(near, depths.size):
-            time, slowness, distance = _solve(distances, times, slownesses, far, near, 2, offset)
-            delay = time - direct + (near - layers[channel]) * direct_cosine
-            if not (
-                delay <= longest[channel] and 2 * (depths[far] - depths[far - 1]) * slowness <= widest_sine
-            ):
+    padded = np.zeros((2, before.shape[1] + 2 * PAD), np.float32)
+    padded_before, padded_after, (height, width) = padded[0], padded[1], slots.shape
+    values = np.zeros((3, LANES), np.float32)
+    for channel in range(len(before)):
+        near, old, new = round(layers[channel]), before[channel], after[channel]
+        pad_trace(old, padded_before)
+        pad_trace(new, padded_after)
+        for node in range((flattest.size - 1 - near) // STRIDE + 1 if near > 0 else 0):
+            delay, later = rays[channel, node, DELAY], rays[channel, node + 1, DELAY]
+            if not (delay <= longest[channel] and later < old.size):
                 continue
-            first = value_at(before, padded_before, origins[0, channel] + delay)
-            second = value_at(after, padded_after, origins[1, channel] + delay)
-            if np.isnan(first + second):
-                continue
-            # Spreading goes as time x mean squared speed, and a sensor favours waves along the well.
-            gain = (
-                time
-                / direct
-                * (2 * spreading[far] - spreading[near])
-                / (2 * far - near)
-                / (spreading[near] / near)
-            )
-            gain *= (direct_cosine / np.sqrt(1 - (speed * slowness) ** 2)) ** cosine_power
-            position = min(max(well_bin + distance * bins_per_m, 0.0), sums.shape[1] - 1.0)
-            below = int(position)
-            for target, weight in (
-                (below, 1 - (position - below)),
-                (min(below + 1, sums.shape[1] - 1), position - below),
-            ):
-                sums[0, target, far] += weight * gain * first
-                sums[1, target, far] += weight * gain * second
-                sums[2, target, far] += weight
+            far = near + node * STRIDE
+            count, step = min(STRIDE, flattest.size - far), (later - delay) / STRIDE
+            slowness, weight = _between(rays, channel, node, SLOWNESS), _between(rays, channel, node, WEIGHT)
+            for k in range(count):
+                first = value_at(old, padded_before, origins[0, channel] + delay + k * step)
+                second = value_at(new, padded_after, origins[1, channel] + delay + k * step)
+                used = slowness <= flattest[unsigned(far + k)] and not np.isnan(first + second)
+                values[0, k], values[1, k], values[2, k] = first if used else 0, second if used else 0, used
+            rising = _between(rays, channel, node, RISING)
+            row = min(max(bins[channel, 0] + rising * bins[channel, 2], 0.0), height - 1.0)
+            column = min(max(bins[channel, 1] + rising * bins[channel, 3], 0.0), width - 1.0)
+            for down in range(1 + (row > int(row))):
+                for across in range(1 + (column > int(column))):
+                    share = (
+                        weight * abs(1 - down - (row - int(row))) * abs(1 - across - (column - int(column)))
+                    )
+                    slot = slots[unsigned(int(row) + down), unsigned(int(column) + across)]
+                    for part in range(3):
+                        gain = _between(rays, channel, node, GAIN + part) if part < 2 else 1.0
+                        added = load(sums, (slot, part, far)) + spread(share * gain) * load_some(
+                            values, (part, 0), count
+                        )
+                        store_some(sums, (slot, part, far), LANES, added)
+
+
+@inline
+def _between(rays: Array, channel: int, node: int, field: int) -> float:
+    return float(rays[channel, node, field] + rays[channel, node + 1, field]) / 2

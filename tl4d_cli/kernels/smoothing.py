@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tl4d_cli.arrays import Array, last_axis_quantile
+from tl4d_cli.arrays import Array, last_axis_quantile, ratio
 from tl4d_cli.kernels.compiler import indices, inline, kernel, unsigned
 
 EDGE_SIGMAS = 4.0  # neighbours that disagree by more than this lie across an edge
@@ -10,10 +10,10 @@ NOISY_FACTOR = 8.0  # a bin loses weight once its variance is this many times th
 
 
 @kernel
-def solve_smooth(values: Array, weights: Array, links: Array, out: Array, variance: Array) -> None:
-    """Minimise sum(weights (out - values)^2) + sum(links (out[k + 1] - out[k])^2).
+def solve_smooth(values: Array, weights: Array, penalties: Array, out: Array, variance: Array) -> None:
+    """Minimise sum(weights (out - values)^2) + sum(penalties (out[k + 1] - out[k])^2).
 
-    With weights and links as inverse variances, `variance` is that of the result. The system is
+    With weights and penalties as inverse variances, `variance` is that of the result. The system is
     tridiagonal: one sweep gathers what earlier values say of each, and one sweep what later ones do.
     """
     last = values.size - 1
@@ -22,13 +22,13 @@ def solve_smooth(values: Array, weights: Array, links: Array, out: Array, varian
         variance[k], out[k] = weights[k] + 1e-12, weights[k] * values[k]
     for k in range(last):  # both sweeps in one loop, for each waits on its own divisions
         early_weight += weights[k] + 1e-12
-        passed = links[k] / (links[k] + early_weight)
+        passed = penalties[k] / (penalties[k] + early_weight)
         early_weight, early_total = early_weight * passed, (early_total + weights[k] * values[k]) * passed
         variance[unsigned(k + 1)] += early_weight
         out[unsigned(k + 1)] += early_total
         late, before = unsigned(last - k), unsigned(last - k - 1)
         late_weight += weights[late]
-        passed = links[before] / (links[before] + late_weight)
+        passed = penalties[before] / (penalties[before] + late_weight)
         late_weight, late_total = late_weight * passed, (late_total + weights[late] * values[late]) * passed
         variance[before] += late_weight
         out[before] += late_total
@@ -37,10 +37,10 @@ def solve_smooth(values: Array, weights: Array, links: Array, out: Array, varian
         out[k] *= variance[k]
 
 
-def smooth_series(values: Array, weights: Array, link: float) -> Array:
+def smooth_series(values: Array, weights: Array, penalty: float) -> Array:
     """`solve_smooth` with one penalty throughout."""
     out, variance = np.empty(values.size), np.empty(values.size)
-    solve_smooth(values.astype(float), weights.astype(float), np.full(values.size, link), out, variance)
+    solve_smooth(values.astype(float), weights.astype(float), np.full(values.size, penalty), out, variance)
     return out
 
 
@@ -153,6 +153,34 @@ def medians_around(values: Array, wanted: Array, reach: int) -> Array:
             near = windows[..., ::step, ::step][rows, columns].reshape(len(rows), -1)
             medians[rows, columns] = last_axis_quantile(near, 0.5)
     return medians
+
+
+def significant_part(values: Array, variances: Array) -> Array:
+    """Zero within two standard errors, and nearly all of a value far beyond."""
+    doubt = np.fmin(2 * np.sqrt(variances), abs(values))
+    return values * (1 - ratio(doubt, abs(values)) ** 4)
+
+
+def supported_map(values: Array, variances: Array, radii: tuple[int, int], usual: float) -> Array:
+    """A noisy map, as far as its data support it.
+
+    A bin departs from its neighbours' mean to the extent that they scatter by more than their noise,
+    and from the survey's `usual` value only if it does so significantly.
+    """
+    values = np.where(np.isfinite(variances), values - np.float64(usual), np.nan)
+    pooled, noise = box_mean(values, radii), box_mean(variances, radii)
+    scatter = np.maximum(box_mean(values**2, radii) - pooled**2 - 1.4 * noise, 0)  # 1.4 allows for chance
+    own = ratio(scatter, scatter + variances, 1.0)
+    remaining = own**2 * variances + (1 - own**2) * noise / np.maximum(
+        box_sum(1.0 * np.isfinite(values), radii), 1
+    )
+    return usual + np.nan_to_num(significant_part(pooled + own * (values - pooled), remaining))
+
+
+def box_mean(values: Array, radii: tuple[int, int]) -> Array:
+    """The mean of the values that are not NaN, over a box of bins."""
+    known = np.isfinite(values)
+    return ratio(box_sum(np.where(known, values, 0), radii), box_sum(known.astype(np.float32), radii), np.nan)
 
 
 def box_sum(values: Array, radii: tuple[int, int]) -> Array:

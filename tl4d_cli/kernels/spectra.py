@@ -7,7 +7,6 @@ cycles per sample.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from tl4d_cli.arrays import Array, median, ratio
 
@@ -49,6 +48,10 @@ class Windows:
         return np.fft.rfftfreq(self.length)
 
     @property
+    def centres(self) -> Array:
+        return self.hop * np.arange(self.count) + (self.length - 1) / 2
+
+    @property
     def closeness(self) -> Array:
         """Weights (knot, window) for averaging over time."""
         index = np.arange(self.count)
@@ -57,7 +60,10 @@ class Windows:
     def cut(self, traces: Array) -> Array:
         starts = np.round(self.hop * np.arange(self.count)).astype(int)
         hann = np.hanning(self.length + 2)[1:-1].astype(np.float32)
-        return sliding_window_view(traces, self.length, axis=-1)[..., starts, :] * hann
+        out = np.empty((*traces.shape[:-1], self.count, self.length), np.result_type(traces, hann))
+        for k, start in enumerate(starts):
+            np.multiply(traces[..., start : start + self.length], hann, out=out[..., k, :])
+        return out
 
 
 def soft_window(inside: Array, ramp: float) -> Array:
@@ -81,7 +87,7 @@ def bulk_shift(baseline: Array, monitor: Array, period: float) -> tuple[float, f
         traces = np.nan_to_num(traces.reshape(-1, count))
         traces = np.sign(traces) * np.sqrt(abs(traces))
         balanced.append(
-            np.fft.rfft(ratio(traces, np.sqrt((traces**2).sum(axis=1, keepdims=True))), 2 * count)
+            _single_spectra(ratio(traces, np.sqrt((traces**2).sum(axis=1, keepdims=True))), 2 * count)
         )
     envelopes = 2 * abs(np.fft.ifft(balanced[0].conj() * balanced[1], 2 * count))
     envelopes = envelopes[envelopes.any(axis=1)]
@@ -95,7 +101,8 @@ def window_spectra(baseline: Array, monitor: Array, windows: Windows, period: fl
     """Spectra (run, trace, window, frequency) of the samples that both surveys have."""
     taper = soft_window(np.isfinite(baseline + monitor), period / 2)
     first, second = (
-        np.fft.rfft(windows.cut(np.where(taper > 0, traces * taper, 0))) for traces in (baseline, monitor)
+        _single_spectra(windows.cut(np.where(taper > 0, traces * taper, 0)), windows.length)
+        for traces in (baseline, monitor)
     )
     return first, second
 
@@ -145,6 +152,10 @@ class CrossSpectra:
         traces = (weights * energy).sum(1)
         return cls(*sums, lateral(first), lateral(second), traces, float(np.clip(correlation, 0, 0.99)))
 
+    def of_runs(self, runs: slice) -> "CrossSpectra":
+        sums = {name: part[runs] for name, part in vars(self).items() if isinstance(part, np.ndarray)}
+        return CrossSpectra(**sums, noise_correlation=self.noise_correlation)
+
 
 def over_runs(spectra: Array) -> Array:
     """Sum over runs, and over neighbouring frequencies for stability: (window, frequency)."""
@@ -170,6 +181,13 @@ def fit_taps(responses: Array, frequencies: Array, power: Array, reach: int) -> 
     taps = (wanted @ solver.T).real
     taps[..., reach] += 1
     return taps
+
+
+def _single_spectra(traces: Array, length: int) -> Array:
+    """Without a `norm`, NumPy transforms float32 in double precision, which takes three times as long."""
+    spectra = np.fft.rfft(traces, length, norm="forward")
+    spectra *= length
+    return spectra
 
 
 def _power(spectra: Array) -> Array:

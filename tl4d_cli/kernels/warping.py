@@ -1,23 +1,29 @@
 """A time shift that varies along the trace, by the nonlinear inversion of Rickett et al. (2007).
 
 The shift lives on nodes, one for each `step` samples. Each Gauss-Newton pass measures a correction
-at every node by correlated leakage, and then minimises its misfit under a smoothness penalty.
+at every node by correlated leakage, and then minimises its misfit under a smoothness penalty:
+
+    sum of weight (shift - measured)^2  +  sum of penalty (next shift - shift)^2
 """
 
 import numpy as np
 
 from tl4d_cli.arrays import Array
 from tl4d_cli.kernels.compiler import indices, inline, kernel, unsigned
+from tl4d_cli.kernels.correlated_leakage import differentiate
 from tl4d_cli.kernels.interpolation import PAD, pad_trace, read_window
 from tl4d_cli.kernels.lanes import LANES, load_some, spread, sum_of, where_known
-from tl4d_cli.kernels.leakage import differentiate
+from tl4d_cli.kernels.reservoir_delay import even_ramp
 from tl4d_cli.kernels.smoothing import running_mean, solve_smooth
 
-PASSES = 3
-LOOSE_START = 8
-NOISE_RADIUS = 3  # nodes
+PASSES = 3  # the coarse search leaves under a quarter period, and each pass cuts that several times
+LINEAR_PERIODS = 0.02  # so small a correction is right to 1 % of itself, and need not be measured again
+LOOSE_START = 8  # times the usual drift, allowed in the first pass
+NOISE_RADIUS = 3  # nodes. Seven periods hold about 15 independent values, enough for a noise level
 # What `fit_nodes` returns for each node:
 SHIFT, VARIANCE, MEASURED, WEIGHT, BASELINE_ENERGY, MONITOR_ENERGY, CROSS_ENERGY = range(7)
+# A node's sums of products of the baseline b, the moved monitor m and the baseline's slope s:
+BB, MM, BM, BS, MS, SS, COUNT = range(7)
 
 
 @inline
@@ -28,7 +34,7 @@ def _move_nodes(trace: Array, padded: Array, shifts: Array, step: int, moved: Ar
 
 @inline
 def _node_sums(baseline: Array, slope: Array, moved: Array, step: int, sums: Array) -> None:
-    """Sums of products over each node's live samples: bb, mm, bm, bs, ms, ss and their count."""
+    """The sums of products over each node's live samples."""
     for node in range(sums.shape[1]):
         bb = mm = bm = bs = ms = ss = missing = spread(0)
         first, last = node * step, min((node + 1) * step, baseline.size)
@@ -43,26 +49,29 @@ def _node_sums(baseline: Array, slope: Array, moved: Array, step: int, sums: Arr
             bb, mm, bm = bb + b * b, mm + m * m, bm + b * m
             bs, ms, ss = bs + b * s, ms + m * s, ss + s * s
             missing += spread(1) - where_known(both, spread(1))
-        sums[0, node], sums[1, node], sums[2, node] = sum_of(bb), sum_of(mm), sum_of(bm)
-        sums[3, node], sums[4, node], sums[5, node] = sum_of(bs), sum_of(ms), sum_of(ss)
-        sums[6, node] = last - first - sum_of(missing)
+        sums[BB, node], sums[MM, node], sums[BM, node] = sum_of(bb), sum_of(mm), sum_of(bm)
+        sums[BS, node], sums[MS, node], sums[SS, node] = sum_of(bs), sum_of(ms), sum_of(ss)
+        sums[COUNT, node] = last - first - sum_of(missing)
 
 
 @inline
-def _measure(sums: Array, state: Array, noise_factor: float, period: float, work: Array) -> None:
-    """Each node's own estimate of the shift, and its inverse variance. No loop branches, so all vectorise."""
-    shifts, variance, measured, weights = state[SHIFT], state[VARIANCE], state[MEASURED], state[WEIGHT]
-    energy, count, nodes = sums[0], sums[6], shifts.size
+def _estimate_noise(sums: Array, state: Array, noise_factor: float, work: Array) -> None:
+    """Each node's noise power and coherence, as the last two rows of `work`. No loop branches, so all vectorise.
+
+    With both traces scaled alike, the energy of their difference is 2 bb (1 - bm / sqrt(bb mm)).
+    """
+    variance, weights = state[VARIANCE], state[WEIGHT]
+    energy, count, nodes = sums[BB], sums[COUNT], weights.size
     misfit, near_misfit, near_energy, near_count = work[0], work[1], work[2], work[3]
-    near_noise, noise, likeness = work[4], work[5], work[6]
+    near_noise, noise, coherence = work[4], work[5], work[6]
     strongest = 0.0
     for node in range(nodes):
         strongest = max(strongest, energy[node])
     for node in range(nodes):
-        product = energy[node] * sums[1, node]
+        product = energy[node] * sums[MM, node]
         # The node's gain, and the share of its shift that it set itself, have absorbed some noise.
         fitted = (1 + weights[node] * variance[node]) * noise_factor / max(count[node], 1.0)
-        value = 2 * energy[node] * (1 - sums[2, node] / np.sqrt(product)) / max(1 - fitted, 0.3)
+        value = 2 * energy[node] * (1 - sums[BM, node] / np.sqrt(product)) / max(1 - fitted, 0.3)
         misfit[node] = value if product > 0 else 0.0
     running_mean(misfit, NOISE_RADIUS, near_misfit)
     running_mean(energy, NOISE_RADIUS, near_energy)
@@ -79,20 +88,32 @@ def _measure(sums: Array, state: Array, noise_factor: float, period: float, work
         # A node that fits far worse than those around it has changed in shape, not in time.
         floor = (1e-5 * near_energy[node] + 1e-9 * strongest) / near_count[node]
         noise[node] = max(noise[node], misfit[node] / count[node] / 2) + floor
-        likeness[node] = min(max(1 - near_misfit[node] / (3 * near_energy[node]), 0.0), 1.0)
-    for node in range(nodes):
-        bb, mm, bm = sums[0, node], sums[1, node], sums[2, node]
-        bs, ms, ss = sums[3, node], sums[4, node], sums[5, node]
-        steepness = ss - bs * bs / bb
-        correction = -(ms - bs * bm / bb) * np.sqrt(bb / mm) / (steepness * max(likeness[node], 0.5))
-        usable = (bb * mm > 0) & (steepness > 0) & (count[node] >= 3)
-        measured[node] = shifts[node] + (min(max(correction, -period / 4), period / 4) if usable else 0.0)
-        weights[node] = steepness * likeness[node] ** 2 / (noise_factor * noise[node]) if usable else 0.0
+        coherence[node] = min(max(1 - near_misfit[node] / (3 * near_energy[node]), 0.0), 1.0)
 
 
 @inline
-def _link(
-    shifts: Array, counts: Array, split: int, period: float, drift: float, first: bool, links: Array
+def _measure_shifts(
+    sums: Array, state: Array, noise: Array, coherence: Array, noise_factor: float, period: float
+) -> None:
+    """Each node's own estimate of the shift, and its inverse variance.
+
+    To first order m = gain (b - shift s). So the shift is minus the regression of m on the part of s
+    that b does not explain (Whitcombe et al. 2010). Noise in s flattens that slope by the coherence.
+    """
+    shifts, measured, weights, count = state[SHIFT], state[MEASURED], state[WEIGHT], sums[COUNT]
+    for node in range(shifts.size):
+        bb, mm, bm = sums[BB, node], sums[MM, node], sums[BM, node]
+        bs, ms, ss = sums[BS, node], sums[MS, node], sums[SS, node]
+        slope_energy = ss - bs * bs / bb
+        correction = -(ms - bs * bm / bb) * np.sqrt(bb / mm) / (slope_energy * max(coherence[node], 0.5))
+        usable = (bb * mm > 0) & (slope_energy > 0) & (count[node] >= 3)
+        measured[node] = shifts[node] + (min(max(correction, -period / 4), period / 4) if usable else 0.0)
+        weights[node] = slope_energy * coherence[node] ** 2 / (noise_factor * noise[node]) if usable else 0.0
+
+
+@inline
+def _set_penalties(
+    shifts: Array, counts: Array, split: int, period: float, drift: float, first: bool, penalties: Array
 ) -> None:
     """The penalty on each step from node to node, which is weaker where the shifts so far have one."""
     for node in range(shifts.size - 1):
@@ -100,7 +121,7 @@ def _link(
         # The coarse search's small steps are rounding. A loose start lets a real one, as at a leak, emerge.
         jump = LOOSE_START * drift if first and jump < period / 4 else jump
         jump = jump if counts[node] * counts[unsigned(node + 1)] > 0 else 0.0
-        links[node] = 1 / (period**2 if node == split else drift**2 + jump**2 / 2)
+        penalties[node] = 1 / (period**2 if node == split else drift**2 + jump**2 / 2)
 
 
 @kernel
@@ -125,8 +146,9 @@ def fit_nodes(
     fits = np.empty((7, height, width, nodes), np.float32)
     padded = np.zeros(count + 2 * PAD, np.float32)
     slope, moved = np.empty(count, np.float32), np.empty(nodes * step, np.float32)
-    sums, work, state = np.empty((7, nodes)), np.empty((7, nodes)), np.empty((5, nodes))
-    shifts, variance, measured, weights, links = state[0], state[1], state[2], state[3], state[4]
+    sums, work, state = np.empty((7, nodes)), np.empty((7, nodes)), np.empty((6, nodes))
+    earlier = state[5]
+    shifts, variance, measured, weights, penalties = state[0], state[1], state[2], state[3], state[4]
     for row, column in indices(height, width):
         fixed, moving = baseline[row, column], monitor[row, column]
         pad_trace(fixed, padded)
@@ -135,12 +157,19 @@ def fit_nodes(
         for node in range(nodes):
             shifts[node], weights[node], variance[node] = coarse[row, column, node], 0.0, 0.0
         for sweep in range(PASSES):
-            _move_nodes(moving, padded, shifts, step, moved)
-            _node_sums(fixed, slope, moved, step, sums)
-            _measure(sums, state, noise_factor, period, work)
+            furthest = 0.0
+            for node in range(nodes if sweep > 1 else 0):
+                furthest = max(furthest, abs(shifts[node] - earlier[node]))
+            if sweep < 2 or furthest > LINEAR_PERIODS * period:
+                for node in range(nodes):
+                    earlier[node] = shifts[node]
+                _move_nodes(moving, padded, shifts, step, moved)
+                _node_sums(fixed, slope, moved, step, sums)
+                _estimate_noise(sums, state, noise_factor, work)
+                _measure_shifts(sums, state, work[5], work[6], noise_factor, period)
             for _ in range(2 if sweep else 1):
-                _link(shifts, sums[6], splits[row, column], period, drift, sweep == 0, links)
-                solve_smooth(measured, weights, links, shifts, variance)
+                _set_penalties(shifts, sums[COUNT], splits[row, column], period, drift, sweep == 0, penalties)
+                solve_smooth(measured, weights, penalties, shifts, variance)
         for node in range(nodes):
             for part in range(4):
                 fits[part, row, column, node] = state[part, node]
@@ -159,8 +188,8 @@ def blank_between(traces: Array, first: Array, last: Array) -> None:
 
 
 @kernel
-def nodes_to_samples(nodes: Array, step: int, count: int, jumps: Array, tops: Array, bottoms: Array) -> Array:
-    """Interpolate nodes linearly to every sample, and add `jumps` as a ramp from `tops` to `bottoms`."""
+def nodes_to_samples(nodes: Array, step: int, count: int, horizons: Array, period: float) -> Array:
+    """Interpolate nodes linearly to every sample, and add the jumps of `horizons` (top, bottom, jump) as even ramps."""
     height, width, last = nodes.shape[0], nodes.shape[1], nodes.shape[2] - 1
     out = np.empty((height, width, count), np.float32)
     centre = (step - 1) / 2
@@ -171,9 +200,11 @@ def nodes_to_samples(nodes: Array, step: int, count: int, jumps: Array, tops: Ar
             origin, gradient = np.float32(node * step + centre), (high - low) / np.float32(step)
             for k in range(max(int(np.ceil(origin)), 0), min(int(np.ceil(origin)) + step, count)):
                 target[unsigned(k)] = low + gradient * (np.float32(k) - origin)
-        jump, top = np.float32(jumps[row, column]), np.float32(tops[row, column])
+        top, bottom, jump = horizons[row, column, 0], horizons[row, column, 1], horizons[row, column, 2]
         if jump != 0 and top == top:
-            rate = np.float32(1 / max(bottoms[row, column] - top, 1e-3))
-            for k in range(count):
-                target[k] += jump * min(max((np.float32(k) - top) * rate, np.float32(0)), np.float32(1))
+            beneath = min(max(int(bottom) + 1, 0), count)
+            for k in range(max(int(top), 0), beneath):
+                target[k] += jump * even_ramp(k, top, bottom, period)
+            for k in range(beneath, count):
+                target[unsigned(k)] += np.float32(jump)
     return out

@@ -72,7 +72,7 @@ class BiotRock:
         )
         self._load = share * (mean_share / softness + capillary) / porosity
         denominator = 1 + compliance * self.fluid_modulus / porosity
-        self.coupling = frame.biot_coefficient * self._load / denominator
+        self.coupling = np.reshape(frame.biot_coefficient, (-1, 1)) * self._load / denominator
         self._weights = (
             1 / (softness * porosity),
             share * capillary_slope / porosity,

@@ -30,7 +30,7 @@ class FluidState:
     viscosity: Array
 
 
-def brine(pressure: Array, temperature: Array, salinity: float) -> FluidState:
+def brine(pressure: Array, temperature: Array, salinity: Array | float) -> FluidState:
     """Batzle and Wang (1992). `salinity` is the mass fraction of NaCl."""
     p, t = np.broadcast_arrays(pressure / 1e6, temperature)
     s = salinity
@@ -54,6 +54,29 @@ def brine(pressure: Array, temperature: Array, salinity: float) -> FluidState:
     )
 
 
+def oil(
+    pressure: Array, temperature: Array, api: float, gas_gravity: float, gas_oil_ratio: float
+) -> FluidState:
+    """The equations for live oil hold for oil that is rich in gas, and do not tend to those for dead oil."""
+    if gas_oil_ratio == 0:
+        return dead_oil(pressure, temperature, api)
+    return live_oil(pressure, temperature, api, gas_gravity, gas_oil_ratio)
+
+
+def _oil_velocity(density_g_cm3: Array | float, p: Array, t: Array) -> Array:
+    velocity = 2096 * np.sqrt(density_g_cm3 / (2.6 - density_g_cm3)) - 3.7 * t + 4.64 * p
+    return np.asarray(velocity + 0.0115 * (4.12 * np.sqrt(1.08 / density_g_cm3 - 1) - 1) * t * p)
+
+
+def dead_oil(pressure: Array, temperature: Array, api: float) -> FluidState:
+    """Batzle and Wang (1992), equations 18 to 20. The viscosity is assumed."""
+    p, t = np.broadcast_arrays(pressure / 1e6, temperature)
+    standard = 141.5 / (api + 131.5)
+    compressed = standard + (0.00277 * p - 1.71e-7 * p**3) * (standard - 1.15) ** 2 + 3.49e-4 * p
+    density = 1000 * compressed / (0.972 + 3.81e-4 * np.maximum(t + 17.78, 0) ** 1.175)
+    return FluidState(density * _oil_velocity(standard, p, t) ** 2, density, np.full_like(density, 5e-4))
+
+
 def live_oil(
     pressure: Array, temperature: Array, api: float, gas_gravity: float, gas_oil_ratio: float
 ) -> FluidState:
@@ -65,8 +88,7 @@ def live_oil(
         + 0.00038 * (2.4 * gas_oil_ratio * np.sqrt(gas_gravity / dead) + np.maximum(t + 17.8, 0)) ** 1.175
     )
     pseudo = dead / swelling / (1 + 0.001 * gas_oil_ratio)
-    velocity = 2096 * np.sqrt(pseudo / (2.6 - pseudo)) - 3.7 * t + 4.64 * p
-    velocity += 0.0115 * (4.12 * np.sqrt(1.08 / pseudo - 1) - 1) * t * p
+    velocity = _oil_velocity(pseudo, p, t)
     density = 1000 * (dead + 0.0012 * gas_gravity * gas_oil_ratio) / swelling
     return FluidState(density * velocity**2, density, np.full_like(density, 5e-4))
 
@@ -77,23 +99,26 @@ def most_dissolved_gas(pressure: Array, temperature: Array, api: float, gas_grav
 
 
 def pure_fluid(name: str, pressure: Array, temperature: Array) -> FluidState:
-    """A fluid by CoolProp's equation of state; NaN where that has no answer."""
+    """A fluid by CoolProp's equation of state; NaN where that has no answer, as for the viscosity of SO2."""
     import CoolProp
 
     state = CoolProp.AbstractState("HEOS", name)
+    has_viscosity = bool(CoolProp.CoolProp.get_fluid_param_string(name, "BibTeX-VISCOSITY"))
 
     def exact(points: Array) -> Array:
         values = np.full((len(points), 3), np.nan)
         for row, (pascal, celsius) in enumerate(points):
             try:
                 state.update(CoolProp.PT_INPUTS, pascal, celsius + KELVIN)
-                values[row] = state.rhomass() * state.speed_sound() ** 2, state.rhomass(), state.viscosity()
+                viscosity = state.viscosity() if has_viscosity else 1.0
+                values[row] = state.rhomass() * state.speed_sound() ** 2, state.rhomass(), viscosity
             except ValueError:
                 continue
         return np.log(values)
 
     pressure, temperature = np.broadcast_arrays(pressure, temperature)
     values = np.exp(tabulate(exact, np.column_stack([pressure.ravel(), temperature.ravel()])))
+    values[:, 2] *= 1 if has_viscosity else np.nan
     return FluidState(*values.T.reshape(3, *pressure.shape))
 
 

@@ -9,6 +9,7 @@ from tl4d_cli.arrays import Array
 
 COMPONENTS = ("z_zz_z", "z_zz_x", "z_xz_z", "z_xz_x")
 LARGEST_SHEAR_RATIO = 0.75  # of (Vs/Vp)^2: beyond it the bulk modulus is negative
+STEEPEST_SINE = 0.85
 DEFAULT_DENSITY_SHARE = 0.2  # CO2 in a sand lowers Vp about four times as much as density
 
 
@@ -34,6 +35,29 @@ def elastic_impedance(vp: Any, vs: Any, density: Any, angle: float, shear_ratio:
     """EI = Vp^(1 + tan^2 t) Vs^(-8 K sin^2 t) density^(1 - 4 K sin^2 t) (Connolly 1999)."""
     term = 4 * shear_ratio * float(np.sin(angle)) ** 2
     return vp ** (1 + float(np.tan(angle)) ** 2) * vs ** (-2 * term) * density ** (1 - term)
+
+
+def avo_weights(angle: Any, shear_ratio: Any) -> Array:
+    """What a P wave's reflection owes to the contrasts in log AI, log SI and log density, on the last axis.
+
+    2 R = (1 + tan^2 t) dAI - 8 K sin^2 t dSI - (tan^2 t - 4 K sin^2 t) dDensity (Fatti et al. 1994)
+    """
+    term, steepness = 4 * np.asarray(shear_ratio) * np.sin(angle) ** 2, np.tan(angle) ** 2
+    return np.stack([1 + steepness + 0 * term, -2 * term, term - steepness], axis=-1)
+
+
+def avo_curvatures(angle: float, shear_ratio: float) -> Array:
+    """What a large change adds to 2 R, times the squares of its parts in log Vp and in log shear modulus.
+
+    At horizontal slowness p, 2 R is the contrast in log(AI / cos t) - 4 p^2 shear modulus / mean density.
+    """
+    steepness = np.tan(angle) ** 2
+    return np.array([steepness * (1 + steepness), -2 * shear_ratio * np.sin(angle) ** 2])
+
+
+def refracted(angle: float, speed_ratio: Any) -> Any:
+    """Snell's law, held short of grazing incidence."""
+    return np.arcsin(np.minimum(np.sin(angle) * speed_ratio, max(STEEPEST_SINE, np.sin(angle))))
 
 
 def normalised_elastic_impedance(vp: Any, vs: Any, density: Any, angle: float, reference: Reference) -> Any:

@@ -14,16 +14,16 @@ from tl4d_cli.physics.fluids import FluidState
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """The dry rock. Porosity may be an array."""
+    """The dry rock. Its porosity and dry moduli may be arrays."""
 
     porosity: Any
-    dry_modulus: float
-    shear_modulus: float
+    dry_modulus: Any
+    shear_modulus: Any
     mineral_modulus: float
     mineral_density: float
 
     @property
-    def biot_coefficient(self) -> float:
+    def biot_coefficient(self) -> Any:
         return 1 - self.dry_modulus / self.mineral_modulus
 
     @property

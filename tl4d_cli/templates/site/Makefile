@@ -20,6 +20,13 @@ else
 include $(wildcard state/*.mk)
 
 RESULTS := amplitudes plume $(if $(shell grep '^well:' state/invert-ai.settings),impedance)
+CO2 := $(and $(shell grep '^well:' state/invert-co2.settings),$(shell grep '^rock:' state/invert-co2.settings),co2)
+RESULTS += $(CO2)
+SERIES := $(if $(word 2,$(VINTAGES)),results/series.nc)
+# For a vintage with angle stacks. They need a well, and then a rock with a pressure law.
+AVO := $(if $(shell grep '^well:' state/invert-avo.settings),avo $(if $(shell grep '^rock:.*pressure.law' state/separate.settings),pressure))
+of_stacks = $(if $(ANGLES_$1),$(AVO:%=results/$1/%.nc))
+stack_pairs = $(foreach angle,$(ANGLES_$1),results/$1_$(angle)deg/pair.nc)
 LATEST := results/$(lastword $(VINTAGES))
 # A copy of site.toml as it was at the start, so that an edit cannot reach half of a run.
 CONFIG := --config .site-in-use.toml
@@ -27,7 +34,7 @@ OPTIONS = $(CONFIG) $(QUIET) --summary $(@:.nc=.json) -o $@
 
 .PHONY: all
 all: $(foreach name,$(VINTAGES),$(foreach result,pair shifts $(RESULTS),results/$(name)/$(result).nc))
-all: $(if $(VINTAGES),state/announced)
+all: $(foreach name,$(VINTAGES),$(call of_stacks,$(name))) $(if $(VINTAGES),state/announced)
 	@:
 
 # A step of its own, so that a run that is cut short cannot lose an alert.
@@ -35,7 +42,8 @@ state/announced: report.html
 	@cat alerts.txt >&2
 	@touch $@
 
-report.html: $(VINTAGES:%=results/%/plume.nc) $(RESULTS:%=$(LATEST)/%.nc) state/vintages.mk state/report.settings
+report.html: $(VINTAGES:%=results/%/plume.nc) $(RESULTS:%=$(LATEST)/%.nc) $(LATEST)/pair.nc $(call of_stacks,$(lastword $(VINTAGES))) \
+		$(SERIES) state/vintages.mk state/report.settings
 	$(TL4D) report $(filter %.nc,$^) $(CONFIG) $(QUIET) --alerts alerts.txt -o $@
 
 results/%/pair.nc: state/%.survey.mk state/calibrate.settings
@@ -54,6 +62,20 @@ results/%/impedance.nc: results/%/pair.nc state/invert-ai.settings
 results/%/plume.nc: results/%/pair.nc state/plume.settings
 	$(TL4D) plume $< --vintage $* --bodies $(@D)/bodies.csv --outlines $(@D)/outlines.geojson $(OPTIONS)
 
+results/%/co2.nc: results/%/pair.nc state/invert-co2.settings
+	$(TL4D) invert-co2 $< $(OPTIONS)
+
+results/%/pressure.nc: results/%/avo.nc state/separate.settings
+	$(TL4D) separate $< --outlines $(@D)/front.geojson $(OPTIONS)
+
+.SECONDEXPANSION:
+results/%/avo.nc: $$(call stack_pairs,$$*) state/%.angles.mk state/invert-avo.settings
+	@mkdir -p $(@D)
+	$(TL4D) invert-avo $(call stack_pairs,$*) $(ANGLES_$*:%=--angle %) $(OPTIONS)
+
+results/series.nc: $(foreach result,pair $(CO2),$(VINTAGES:%=results/%/$(result).nc)) state/vintages.mk state/series.settings
+	$(TL4D) series $(filter %.nc,$^) $(OPTIONS)
+
 # tl4d never leaves half a result, so make must not delete a whole one when it is interrupted.
-.PRECIOUS: report.html $(foreach result,pair shifts amplitudes impedance plume,results/%/$(result).nc)
+.PRECIOUS: report.html results/series.nc $(foreach result,pair shifts amplitudes impedance plume co2 avo pressure,results/%/$(result).nc)
 endif

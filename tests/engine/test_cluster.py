@@ -1,0 +1,76 @@
+"""Blocks on Dask worker processes give what threads give."""
+
+import os
+import signal
+from contextlib import contextmanager
+
+import pytest
+import xarray as xr
+from helpers import TL4D, shell
+
+from tl4d_cli.engine import runtime
+from tl4d_cli.engine.cluster import _Job, connect
+from tl4d_cli.io import zarr_stores
+from tl4d_cli.io.pairs import open_pair
+from tl4d_cli.timelapse.calibration import calibrate
+
+distributed = pytest.importorskip("distributed")
+
+
+def test_every_kind_of_job_gives_the_local_result_even_if_a_worker_dies(run, written, monkeypatch):
+    folder, surveys = written()
+    well = f"--well {folder}/well.las"
+    lines = {
+        "pair.nc": f"calibrate {surveys}",
+        "shifts.nc": "clm-shift pair.nc --volume",
+        "amplitudes.nc": f"amp-diff {surveys} --volume",
+        "plume.nc": "plume pair.nc",
+        "ai.nc": f"invert-ai pair.nc {well} --checkshot {folder}/checkshot.csv",
+        "matrix.nc": f"ei-matrix ai.nc {well} --angle 20",
+        "cube.nc": f"convert {folder}/baseline.sgy",
+    }
+    local = {name: run.load(line, name) for name, line in lines.items()}
+    with connect("local", 2) as cluster:
+        client = cluster._client
+        for name, line in lines.items():
+            xr.testing.assert_equal(run.load(f"{line} --scheduler {client.scheduler.address}"), local[name])
+        with monkeypatch.context() as large:  # its maps go through a shared folder, and its parts to workers
+            large.setattr("tl4d_cli.strips.STRIP_BINS", 100)
+            large.setattr("tl4d_cli.detection.changes.PART_BINS", 150)
+            run(f"plume {surveys} --scheduler {client.scheduler.address} -o parts.zarr")
+            xr.testing.assert_equal(xr.open_zarr("parts.zarr").load(), run.load(f"plume {surveys}"))
+        workers, killed = list(client.run(os.getpid).values()), []
+
+        @contextmanager
+        def kill_midway(label, total):
+            done = iter(range(total))
+
+            def advance():
+                if next(done) == total // 2 and label == "Calibrating":
+                    os.kill(workers[0], signal.SIGKILL)
+                    killed.append(total)
+
+            yield advance
+
+        pair = open_pair(*surveys.split()[:2], top=folder / "top.csv", bottom=folder / "bottom.csv")
+        sizes, wait_for = [], _Job._wait_for
+
+        def noting_sizes(job, future):
+            arrays = wait_for(job, future)
+            sizes.extend(values.ndim for name, values in arrays.items() if name != "evidence")
+            return arrays
+
+        monkeypatch.setattr(_Job, "_wait_for", noting_sizes)
+        monkeypatch.setattr(zarr_stores, "CHUNK_SAMPLES", 16 * 501)
+        with runtime.using(runtime.Runtime(1, 20, cluster, kill_midway)):
+            calibrate(pair, "survived.zarr")
+    assert len(workers) == 2 and killed[0] > 10
+    assert sizes and max(sizes) == 2  # no cube came back from a worker
+    xr.testing.assert_equal(xr.open_zarr("survived.zarr").load(), local["pair.nc"])
+
+
+def test_a_local_cluster_from_the_shell_is_silent(run, written):
+    done = shell(f"{TL4D} clm-shift {written()[1]} --scheduler local --threads 2 -q > out.nc")
+    assert (done.returncode, done.stderr) == (0, "")
+    xr.testing.assert_equal(xr.load_dataset("out.nc"), run.load(f"clm-shift {written()[1]}"))
+    run.refuses(f"clm-shift {written()[1]} --scheduler nonsense://x -o bad.nc", "no Dask scheduler")

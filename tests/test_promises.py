@@ -1,0 +1,87 @@
+"""What a release offered must go on working. Add to `released/` with each one, and never change what is there."""
+
+import importlib
+import inspect
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import tl4d_cli
+from tl4d_cli.commands.main import load_command
+from tl4d_cli.old_names import MOVED
+
+RELEASED = Path(__file__).parent / "released"
+INTERFACE = json.loads((RELEASED / "interface.json").read_text())
+PUBLIC = """Tl4dError UsageError amp_diff calibrate clm_shift compare convert ei_matrix first_breaks fluid_sub info init
+invert_ai invert_avo invert_co2 logs open_survey plot plume report separate series synth track view vsp_stack"""
+
+
+def test_the_package_offers_these_names():
+    assert sorted(tl4d_cli.__all__) == PUBLIC.split()
+    assert all(getattr(tl4d_cli, name).__doc__ for name in tl4d_cli.__all__)
+
+
+def test_no_flag_is_lost():
+    for command, flags in INTERFACE["flags"].items():
+        now = {flag for item in load_command(command).params for flag in item.opts + item.secondary_opts}
+        assert set(flags.split()) <= now, command
+
+
+def test_released_python_names_keep_their_parameters_in_order():
+    for place, parameters in INTERFACE["python"].items():
+        module, name = place.split(":")
+        thing = getattr(importlib.import_module(module), name)
+        if parameters:
+            assert [
+                key for key in inspect.signature(thing).parameters if key in parameters.split()
+            ] == parameters.split()
+    for old, homes in MOVED.items():
+        assert all(importlib.import_module(f"tl4d_cli.{name}") for name in (old, *homes.split()))
+
+
+def test_a_released_script_runs(run, written):
+    from tl4d_cli.workflows import shifts
+
+    from tl4d_cli.engine.runtime import Runtime, using
+    from tl4d_cli.io.pairs import open_pair
+
+    folder, surveys = written()
+    horizons = {name: folder / f"{name}.csv" for name in ("top", "bottom")}
+    with using(Runtime(threads=1)):
+        summary = shifts.clm_shift(
+            open_pair(folder / "baseline.sgy", folder / "monitor.sgy", **horizons), "a.nc"
+        )
+    maps = run.load(f"clm-shift {surveys}")
+    assert xr.load_dataset("a.nc").equals(maps) and summary["reliable_bins"] == maps.reliable.sum()
+
+
+@pytest.mark.parametrize("folder", sorted(RELEASED.glob("format-*")), ids=lambda folder: folder.name)
+def test_released_results_and_settings_still_serve(run, folder):
+    for path in folder.glob("*.nc"):
+        held, facts = xr.load_dataset(path), json.loads(run(f"info {path} --json").stdout)["variables"]
+        assert set(facts) == set(held.data_vars)
+        for name in (name for name in held.data_vars if facts[name].get("range")):
+            assert facts[name]["range"] == [held[name].min(), held[name].max()]
+    run(f"convert {folder}/pair.nc --var monitor -o monitor.nc")
+    np.testing.assert_array_equal(
+        xr.load_dataset("monitor.nc").data, xr.load_dataset(folder / "pair.nc").monitor
+    )
+
+    config = f"--config {folder}/site.toml"
+    run(f"report {folder}/plume.nc {folder}/shifts.nc {folder}/pair.nc {config} -o report.html")
+    old = xr.load_dataset(folder / "plume.nc")
+    centre = re.search(r"centred on inline (\d+), crossline (\d+)", Path("report.html").read_text())
+    assert list(map(int, centre.groups())) == [old.body_iline[0].round(), old.body_xline[0].round()]
+
+    # Methods improve, so a released pair gives the released answer within that answer's own error.
+    for command, name in (("clm-shift", "shifts.nc"), ("plume", "plume.nc")):
+        old, new = xr.load_dataset(folder / name), run.load(f"{command} {folder}/pair.nc {config}")
+        assert all(
+            (new[key].dims, new[key].units) == (old[key].dims, old[key].units) for key in old.data_vars
+        )
+        departures = (new.pulldown - old.pulldown) / old.pulldown_error
+        assert float(np.sqrt(np.mean(departures**2))) < 1

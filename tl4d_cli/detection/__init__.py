@@ -1,0 +1,1 @@
+"""Where the CO2 is, and whether any has leaked."""

@@ -1,0 +1,161 @@
+"""Connected patches of change, and what can be said of each."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy import ndimage
+
+from tl4d_cli.arrays import Array, median, percentile
+from tl4d_cli.engine.blocks import Arrays
+from tl4d_cli.io.files import Source, open_input
+from tl4d_cli.io.outlines import Bins, map_positions
+from tl4d_cli.io.places import read_boundary, read_points
+from tl4d_cli.strips import bin_indices, each_strip, in_strips, new_map, rows_where, strips
+from tl4d_cli.survey.grid import Grid
+from tl4d_cli.survey.provenance import Provenance
+
+TOUCHING = np.ones((3, 3))
+LEAST_BODY_BINS = 2  # one bad trace can have any significance
+INJECTOR_REACH_BINS = 2
+BODY_COLUMNS = {  # name: (units, meaning)
+    "kind": ("", "plume, overburden or underburden"),
+    "bins": ("1", "number of bins"),
+    "area_m2": ("m2", "area"),
+    "iline": ("1", "inline of the centre"),
+    "xline": ("1", "crossline of the centre"),
+    "x": ("1", "X of the centre, in the survey's unit"),
+    "y": ("1", "Y of the centre, in the survey's unit"),
+    "time_ms": ("ms", "time of the top, or of the anomaly"),
+    "significance": ("sigma", "highest significance"),
+    "mean_pulldown_ms": ("ms", "mean pull-down over all its bins, reliable or not"),
+    "largest_pulldown_ms": ("ms", "largest pull-down over its reliable bins"),
+    "reliable_pct": ("%", "share of its bins whose pull-down is reliable"),
+    "least_mass_t": ("t", "least CO2"),
+    "most_mass_t": ("t", "most CO2"),
+    "injectors": ("", "the injectors that it touches"),
+    "outside_boundary_pct": ("%", "share outside the boundary"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Permit:
+    """The injectors and the boundary, as `map_positions` gives positions."""
+
+    injectors: dict[str, complex]
+    boundary: shapely.Geometry | None
+    provenance: Provenance
+
+    @classmethod
+    def read(cls, grid: Grid, injectors: Source | None, boundary: Source | None) -> "Permit":
+        wells, area, origin = {}, None, Provenance()
+        if injectors is not None:
+            points, names = read_points(file := open_input(injectors), grid)
+            names = [name or "well" for name in names or [""] * points.size]
+            counts = Counter(names)
+            wells = {
+                name if counts[name] == 1 else f"{name} {k}": point
+                for k, (name, point) in enumerate(zip(names, points), 1)
+            }
+            origin += Provenance(paths=(file.path,))
+        if boundary is not None:
+            area = read_boundary(file := open_input(boundary), grid)
+            origin += Provenance(paths=(file.path,))
+        return cls(wells, area, origin)
+
+    @property
+    def corners(self) -> Array:
+        """The boundary's (corner, x or y). Each ring is closed, and NaN parts it from the next."""
+        rings = shapely.get_rings(shapely.get_parts(self.boundary))
+        return np.vstack([np.vstack([ring.coords, [np.nan, np.nan]]) for ring in rings])[:-1]
+
+
+def number_bodies(flagged: Array, seeds: Array, least_bins: int = LEAST_BODY_BINS) -> Array:
+    """Number, largest first, the connected patches that hold a seed. Chance could have made the rest."""
+    labels, patch_of = _label_patches(flagged)
+    sizes, seeded = np.zeros(patch_of.size, int), np.zeros(patch_of.size, bool)
+    for part, are_seeds in each_strip(labels, seeds):
+        sizes += np.bincount(patch_of[part[part > 0]], minlength=sizes.size)
+        seeded[patch_of[part[are_seeds & (part > 0)]]] = True
+    kept = np.flatnonzero(seeded & (sizes >= min(least_bins, flagged.size)))
+    numbers = np.zeros(sizes.size, np.int32)
+    numbers[kept[np.argsort(-sizes[kept], kind="stable")]] = 1 + np.arange(kept.size)
+    return in_strips(numbers[patch_of].take, labels)
+
+
+def _label_patches(flagged: Array) -> tuple[Array, Array]:
+    """Labels that are new in each strip, and the connected patch to which each label belongs."""
+    labels, count, joins = new_map(flagged.shape, np.int32), 0, []
+    for rows in strips(flagged.shape):
+        first = max(rows.start - 1, 0)  # a shared row joins the strips
+        own, found = ndimage.label(flagged[first : rows.stop], TOUCHING)
+        own[own > 0] += count
+        if rows.start:
+            joins.append(np.unique([labels[first], own[0]], axis=1))
+        labels[first : rows.stop], count = own, count + found
+    if not joins:
+        return labels, np.arange(count + 1)
+    from scipy.sparse import coo_array, csgraph
+
+    ends = np.hstack(joins)
+    graph = coo_array((np.ones(ends.shape[1]), tuple(ends)), (count + 1, count + 1))
+    return labels, csgraph.connected_components(graph, directed=False)[1]
+
+
+def bins_of_bodies(numbers: Array) -> list[tuple[Array, Array]]:
+    """The rows and columns of each numbered body."""
+    in_body = in_strips(lambda numbers: numbers > 0, numbers)
+    rows, columns, labels = rows_where(in_body, (*bin_indices(numbers.shape), numbers))
+    return (
+        [(rows[at], columns[at]) for _, at in sorted(ndimage.value_indices(labels).items())]
+        if labels.size
+        else []
+    )
+
+
+def describe_body(
+    grid: Grid, kind: str, bins: Bins, maps: Arrays, permit: Permit, area: float, mass_t: tuple[float, float]
+) -> dict[str, Any]:
+    """`area` is that of one bin, in m2."""
+    positions, (rows, columns), in_reservoir = map_positions(grid, bins), grid.line_numbers(), kind == "plume"
+    centre = positions.mean() if grid.x is not None else complex(np.nan, np.nan)
+    facts: dict[str, Any] = dict.fromkeys(BODY_COLUMNS, np.nan) | {
+        "kind": kind,
+        "bins": positions.size,
+        "area_m2": positions.size * area,
+        "iline": rows[bins].mean(),
+        "xline": columns[bins].mean(),
+        "x": centre.real,
+        "y": centre.imag,
+        "time_ms": median(maps["top" if in_reservoir else f"{kind}_time"][bins]),
+        "significance": percentile(
+            maps["significance" if in_reservoir else f"{kind}_significance"][bins], 100
+        ),
+        "least_mass_t": mass_t[0],
+        "most_mass_t": mass_t[1],
+        "injectors": "",
+    }
+    if in_reservoir and "pulldown" in maps:
+        delays, reliable = maps["pulldown"][bins], maps["pulldown_reliable"][bins]
+        facts |= {
+            "mean_pulldown_ms": np.nansum(delays) / max(np.isfinite(delays).sum(), 1),
+            "largest_pulldown_ms": percentile(delays[reliable], 100),
+            "reliable_pct": 100 * reliable.mean(),
+        }
+    if permit.injectors:
+        spacing = np.array([median(np.diff(grid.rows)), median(np.diff(grid.columns))])
+        spacing = spacing if grid.x is None else np.divide(grid.bin_size_m(), grid.xy_unit_m)
+        reach = INJECTOR_REACH_BINS * np.nan_to_num(spacing).max()
+        facts["injectors"] = (
+            ", ".join(name for name, at in permit.injectors.items() if abs(positions - at).min() <= reach)
+            or "none"
+        )
+    if permit.boundary is not None:
+        inside = shapely.intersects_xy(permit.boundary, positions.real, positions.imag)
+        facts["outside_boundary_pct"] = 100 * (1 - inside.mean())
+    return {
+        name: round(float(value), 3) if isinstance(value, float | np.floating) else value
+        for name, value in facts.items()
+    }

@@ -1,0 +1,168 @@
+"""From the amplitude of a thin layer to tonnes of CO2, by a well's wavelet and a rock at that depth."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tl4d_cli.arrays import Array, ratio
+from tl4d_cli.errors import UsageError
+from tl4d_cli.io.rock_config import RockConfig
+from tl4d_cli.kernels.slices import LayerFilter
+from tl4d_cli.physics.fluids import FluidState
+from tl4d_cli.physics.rocks import saturated_rock
+from tl4d_cli.survey.cubes import Survey
+from tl4d_cli.survey.pair import Pair
+from tl4d_cli.survey.provenance import Provenance
+from tl4d_cli.wells.tie import WellSpec, tie_wells
+
+log = logging.getLogger(__name__)
+
+SURFACE_PA, HYDROSTATIC_PA_PER_M = 101_325.0, 1e4  # the usual 10 MPa/km
+USUAL_SURFACE_C, USUAL_GRADIENT_C_PER_KM = 10.0, 30.0  # of a temperate sedimentary basin
+MOST_INTERFERENCE = 1.5  # the factor by which a stack of layers can outshine one at tuning
+SCALE_DOUBT = 1.5  # the factor within which a tie, and a sum of noisy amplitudes, give a thickness
+
+
+@dataclass(frozen=True, eq=False)
+class LeakModel:
+    """A leak ponds in a bed of the reservoir's rock, at hydrostatic pressure and the earth's temperature."""
+
+    rock: RockConfig
+    wells: Sequence[WellSpec]
+    saturations: tuple[float, float] = (0.05, 0.9)
+    porosity: float | None = None
+    surface_temperature_c: float | None = None
+    geothermal_gradient_c_per_km: float | None = None
+    tie_survey: Survey | None = None
+    tie_window_ms: tuple[float, float] | None = None
+
+
+class LeakScale:
+    """A leak model, tied to one pair."""
+
+    def __init__(self, model: LeakModel, pair: Pair) -> None:
+        self.model, self._interval_ms = model, pair.grid.interval_ms
+        self.frame = replace(model.rock.frame, porosity=model.porosity or model.rock.frame.porosity)
+        if not (self.frame.is_possible and self.frame.shear_modulus > 0):
+            raise UsageError(
+                f"{model.rock.name}: the leak limit needs a [rock] with porosity and both dry moduli."
+            )
+        self.ties, self._scale = tie_wells(pair, model.wells, model.tie_survey, model.tie_window_ms)
+        self.raised_by = 1.0
+        self.is_doubtful = any(tie.is_poor for tie in self.ties)
+        self.surface_c, self.gradient_c_per_km = (
+            _given_or_assumed(model.surface_temperature_c, USUAL_SURFACE_C, "--surface-temperature", "C"),
+            _given_or_assumed(
+                model.geothermal_gradient_c_per_km, USUAL_GRADIENT_C_PER_KM, "--geothermal-gradient", "C/km"
+            ),
+        )
+
+    @property
+    def provenance(self) -> Provenance:
+        origin = self.model.tie_survey.provenance if self.model.tie_survey else Provenance()
+        return sum((tie.provenance for tie in self.ties), origin)
+
+    @property
+    def assumptions(self) -> str:
+        model = self.model
+        assumed = None in (model.surface_temperature_c, model.geothermal_gradient_c_per_km)
+        return (
+            f"The CO2 fills {model.saturations[1]:.0%} of the pores, finely mixed, in rock of "
+            f"{self.frame.porosity:.0%} porosity. Its pressure is hydrostatic, and its temperature is "
+            f"{'assumed to be ' * assumed}{self.surface_c:g} C at the surface plus {self.gradient_c_per_km:g} C/km."
+        ) + (self.raised_by > 1) * (
+            f" The well's wavelet was made {self.raised_by:.2g} times stronger, the least that lets "
+            "CO2 be as bright as the plume is."
+        )
+
+    def depth_m(self, time_ms: Array) -> Array:
+        return self.ties[0].depth_m(time_ms)
+
+    def allow_for_plume(self, layer_filter: LayerFilter, time_ms: float, output: float) -> None:
+        """Raise the wavelet's scale if no layers could be as bright as the plume is.
+
+        A log holds more reflectivity than a survey images, so a tie can understate the wavelet.
+        """
+        reflection = self._rocks(np.array([time_ms]), self.model.saturations[1])[1]
+        brightest = MOST_INTERFERENCE * self._tuning_curves(layer_filter, reflection)[1].max()
+        if output > brightest:
+            self.raised_by = float(output / brightest)
+            log.info(
+                f"The plume is too bright for the well's wavelet, which is made {self.raised_by:.2g} times stronger."
+            )
+
+    def tonnes_per_m2(
+        self, layer_filter: LayerFilter, time_ms: Array, outputs: Array, saturation: float
+    ) -> Array:
+        """For the thinnest layers that give these outputs of the filter; infinite if no layer is so bright."""
+        vp, reflections, co2_kg_per_m3 = self._rocks(time_ms, saturation)
+        crossings_ms, curves = self._tuning_curves(layer_filter, reflections)
+        needed_ms = np.array(
+            [np.interp(output, curve, crossings_ms, right=np.inf) for output, curve in zip(outputs, curves)]
+        )
+        return np.asarray(needed_ms * vp / 2000 * co2_kg_per_m3 / 1000)
+
+    def _tuning_curves(self, layer_filter: LayerFilter, reflections: Array) -> tuple[Array, Array]:
+        """Two-way times across a layer, and for each reflection coefficient the filter's output up to tuning.
+
+        A layer that is crossed in the two-way phase x reflects r (1 - exp(-ix)) / (1 - r^2 exp(-ix)),
+        with its own multiples (Brekhovskikh 1960).
+        """
+        frequencies = layer_filter.frequencies
+        wavelet = self._wavelet(frequencies)
+        crossings = np.linspace(0, 0.5 / np.average(frequencies, weights=wavelet * layer_filter.response), 48)
+        turns = np.exp(-2j * np.pi * crossings[:, None] * frequencies)
+        curves = [
+            layer_filter.output_for(wavelet * abs(r * (1 - turns) / (1 - r**2 * turns))) for r in reflections
+        ]
+        return crossings * self._interval_ms, np.maximum.accumulate(curves, axis=1)
+
+    def _wavelet(self, frequencies: Array) -> Array:
+        """Its amplitude spectrum, for unit reflectivity. Frequencies are in cycles per sample of the pair."""
+        responses = [
+            np.interp(
+                frequencies / self._interval_ms,
+                tie.band.frequencies / tie.grid.interval_ms,
+                abs(tie.fit.response),
+                right=0,
+            )
+            for tie in self.ties
+        ]
+        return ratio(self.raised_by * self._scale * np.mean(responses, axis=0), np.pi * frequencies)
+
+    def _rocks(self, time_ms: Array, saturation: float) -> tuple[Array, Array, Array]:
+        """The layer's velocity, its reflection coefficient against brine, and its CO2 in kg/m3 of rock."""
+        depth_m = np.maximum(self.depth_m(time_ms), 1)
+        conditions = (
+            SURFACE_PA + HYDROSTATIC_PA_PER_M * depth_m,
+            self.surface_c + self.gradient_c_per_km * depth_m / 1000,
+        )
+        brine, co2 = (
+            self.model.rock.fluid_states([name], *conditions, name == "co2") for name in ("brine", "co2")
+        )
+        fluids = FluidState(*map(np.hstack, zip(vars(brine).values(), vars(co2).values())))
+        (wet_vp, _, wet_density), (vp, _, density) = (
+            saturated_rock(self.frame, np.array([1 - share, share]), fluids, "reuss", np.array([False, True]))
+            for share in (0.0, saturation)
+        )
+        reflection = (vp * density - wet_vp * wet_density) / (vp * density + wet_vp * wet_density)
+        return vp, reflection, self.frame.porosity * saturation * co2.density[:, 0]
+
+    def mass_range_t(
+        self, layer_filter: LayerFilter, time_ms: Array, peaks: Array, areas_m2: Array
+    ) -> tuple[float, float]:
+        """For layers whose summed amplitude is that of `peaks` over `areas_m2`. The most is NaN past tuning."""
+        low, high = self.model.saturations
+        least, most = (
+            areas_m2 @ self.tonnes_per_m2(layer_filter, time_ms, peaks, saturation)
+            for saturation in (low, high)
+        )
+        return tuple(np.where(np.isfinite([least, most]), [least / SCALE_DOUBT, most * SCALE_DOUBT], np.nan))
+
+
+def _given_or_assumed(given: float | None, usual: float, flag: str, units: str) -> float:
+    if given is None:
+        log.info(f"{flag} is assumed to be {usual:g} {units}. It sets the density of a leak's CO2.")
+    return usual if given is None else given

@@ -1,0 +1,267 @@
+"""The search outside the reservoir: for a thin layer of any size that follows the beds, or any strong change."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from tl4d_cli.arrays import Array, ratio
+from tl4d_cli.detection.beds import SLICES_PER_PERIOD
+from tl4d_cli.detection.bodies import LEAST_BODY_BINS, TOUCHING
+from tl4d_cli.detection.noise import NEAR_PERIODS, SEARCHED_POOLS, Noise, Pooled, independent_patches
+from tl4d_cli.engine.blocks import Arrays, in_threads
+from tl4d_cli.kernels.detection import (
+    fresh_share,
+    level_doubt,
+    power_for,
+    quantile_of,
+    sample_of,
+    score_of_power,
+)
+from tl4d_cli.kernels.pooling import POOL_WIDTHS, WEIGHT, lateral_powers, pools
+from tl4d_cli.strips import in_strips
+
+WIDEST_POOL = max(SEARCHED_POOLS) + 2
+# Of the reservoir's change, one period from its horizon, which may be picked half a period off.
+# It falls as the cube of the distance.
+SIDE_LOBE = 0.65
+EVENT_PERIODS = 2.5  # a reflection's side lobes reach this far
+# Each pool's share of the false alarms. Single bins get little, for their noise is the least Gaussian.
+CHANCE_SHARES = (0.01, 0.33, 0.33, 0.33)
+FOUND_SHARE = 0.9  # of pockets at the limit
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """Connected bins that changed, in one slice."""
+
+    index: int  # of the slice
+    bins: Array  # into the flattened map
+    levels: Array  # the pool in which each bin showed
+    strength: float  # the largest amplitude
+    total: float  # amplitude, summed over the patch and its rim
+
+
+@dataclass(frozen=True, eq=False)
+class Anomalies:
+    """What a search found, and what it could have found.
+
+    The maps are `significance`; the `sample` of the strongest change, or NaN where nothing changed; the
+    number of slices `tested`; and each bin's `relative_limit`, over the usual one.
+    """
+
+    maps: Arrays
+    patches: list[Patch]
+    needed: Array  # (slice, a sample of bins): the peak amplitude of the faintest pocket that is found
+
+    @property
+    def limits(self) -> Array:
+        """For each slice, the amplitude that is found nine times in ten."""
+        return np.array([quantile_of(amplitudes, FOUND_SHARE) for amplitudes in self.needed])
+
+    @property
+    def flagged(self) -> Array:
+        return in_strips(np.isfinite, self.maps["sample"])
+
+
+@dataclass(frozen=True, eq=False)
+class _Searched:
+    powers: Array
+    patches: list[Patch]
+    needed: Array
+    relative_limit: Array | None
+
+
+def pocket_responses(shape: tuple[int, int], radii_bins: tuple[float, float]) -> Array:
+    """What each pool makes of a lens of unit peak, at its centre."""
+    reach = [
+        int(4 * POOL_WIDTHS[WIDEST_POOL] + radius) * (size > 1) for size, radius in zip(shape, radii_bins)
+    ]
+    rows, columns = np.ogrid[-reach[0] : reach[0] + 1, -reach[1] : reach[1] + 1]
+    lens = np.sqrt(np.maximum(1 - (rows / radii_bins[0]) ** 2 - (columns / radii_bins[1]) ** 2, 0))
+    sums = pools(np.stack([lens, 0 * lens, 1 + 0 * lens, 0 * lens]).astype(np.float32), WIDEST_POOL)
+    responses = np.sqrt([Pooled.at(level, sums, True).power[tuple(reach)] for level in SEARCHED_POOLS])
+    responses[0] *= np.sort(lens.ravel())[-min(LEAST_BODY_BINS, lens.size)]
+    return responses
+
+
+class Search:
+    """Thresholds allow for every bin, slice and pool, so that an unchanged survey seldom shows anything."""
+
+    def __init__(
+        self, noise: Noise, indices: range, false_alarm: float, survey_false_alarm: float, pocket: Array
+    ) -> None:
+        self.noise, self.beds, self.indices, self.pocket = noise, noise.slices.beds, indices, pocket
+        self.seeds = [
+            self._threshold(survey_false_alarm * CHANCE_SHARES[level], level) for level in SEARCHED_POOLS
+        ]
+        # Beside a seed, a bin joins an anomaly at the rate for bins, over the slices of one period.
+        self.edges = np.minimum(-np.log(false_alarm / SLICES_PER_PERIOD), self.seeds)
+
+    def _threshold(self, chance: float, level: int) -> float:
+        """The power that noise exceeds with this chance, anywhere in this pool."""
+        noise, axes = self.noise, sum(size > 1 for size in self.noise.shape)
+        cells = max(int(noise.bins[self.indices].sum()), 1)
+        rough_power = np.log(cells / chance)
+        fresh = fresh_share(rough_power, noise.slices.roughness)
+        if level:
+            fresh = fresh * fresh_share(rough_power, np.sqrt(0.5) / POOL_WIDTHS[level]) ** axes
+        measured = independent_patches(
+            noise.shape, noise.bins[noise.outside].sum() / SLICES_PER_PERIOD, level
+        )
+        return power_for(chance / max(cells * float(fresh), 1), measured)
+
+    def run(self, shadow: Array | None = None) -> Anomalies:
+        """Search every bin but those of `shadow`."""
+        shape, indices = self.noise.shape, self.indices
+        lobes = self._reservoir_change(indices)
+        strongest = np.full(shape, np.nan, np.float32)
+        tested, relative, mapped = np.zeros((3, *shape), np.float32)
+        patches, needed = [], []
+        for found in in_threads(lambda index: self._search_slice(index, lobes, shadow), indices):
+            np.fmax(strongest, found.powers, out=strongest)
+            tested += found.powers == found.powers
+            patches += found.patches
+            needed.append(found.needed)
+            if found.relative_limit is not None:
+                known = found.relative_limit == found.relative_limit
+                np.add(relative, found.relative_limit, out=relative, where=known)
+                mapped += known
+        patches, sample = self._without_side_lobes(patches)
+        maps = {
+            "significance": score_of_power(strongest),
+            "sample": sample,
+            "tested": tested,
+            "relative_limit": ratio(relative, mapped, np.nan),
+        }
+        return Anomalies(maps, patches, np.reshape(needed, (len(indices), sample_of(tested).size)))
+
+    def _reservoir_change(self, indices: range) -> Array:
+        """The amplitude of the reservoir's change, as it bears on the side where `indices` lie."""
+        inside = self.beds.inside[:: 1 if indices.start < self.beds.inside.start else -1]
+        change = np.zeros(self.noise.shape, np.float32)
+        for depth, index in enumerate(inside[: NEAR_PERIODS * SLICES_PER_PERIOD]):
+            power = lateral_powers(self.noise.slices.spool.read(index))[0]
+            beyond_noise = power - 4 * np.float32(self.noise.levels[index]) * self.noise.bin_factors
+            np.fmax(change, beyond_noise / (1 + depth / (2 * SLICES_PER_PERIOD)) ** 4, out=change)
+        return np.sqrt(change)
+
+    def _search_slice(self, index: int, lobes: Array, shadow: Array | None) -> _Searched:
+        noise = self.noise
+        if not noise.bins[index]:
+            nothing = np.full(noise.shape, np.nan, np.float32)
+            return _Searched(nothing, [], sample_of(nothing).copy(), None)
+        own = noise.weigh(index)[0]
+        if shadow is not None:
+            own *= ~shadow
+        self._allow_for_side_lobes(
+            own, np.float32(SIDE_LOBE / self.beds.periods_from_reservoir(index) ** 3) * lobes
+        )
+        sums, original = pools(own, WIDEST_POOL), own
+        levels = np.full(noise.shape, -1, np.int8)
+        amplitudes, powers = np.zeros(noise.shape, np.float32), np.full(noise.shape, np.nan, np.float32)
+        needed, expected = [], []
+        for level in SEARCHED_POOLS:
+            pooled = Pooled.at(level, sums, local=True)
+            variance = pooled.variance(self._factor(index, level, pooled))
+            power = pooled.power / variance
+            np.fmax(powers, power * np.float32(self.seeds[1] / self.seeds[level]), out=powers)
+            needed.append(self._amplitude_needed(level, pooled, variance))
+            expected.append(variance)
+            if (power > self.seeds[level]).any() or (levels >= 0).any():
+                found = self._outline(level, power, np.sqrt(pooled.power), levels >= 0)
+                levels[found], amplitudes[found] = level, np.sqrt(pooled.power[found])
+                # What has been found, or is one bad trace, must not spread into the wider pools.
+                own = own * ~(found if level else found | (power > self.seeds[0]))
+                sums = pools(own, WIDEST_POOL)
+        best = int(np.nan_to_num([quantile_of(part, 0.5) for part in needed], nan=np.inf).argmin())
+        relative = np.sqrt(expected[best] / np.float32(quantile_of(sample_of(expected[best]), 0.5)))
+        patches = _patches(index, levels, amplitudes, original)
+        return _Searched(powers, patches, np.fmin.reduce(needed), relative)
+
+    @staticmethod
+    def _allow_for_side_lobes(sums: Array, lobes: Array) -> None:
+        """Count the side lobes of the reservoir's change as an error that neighbours share."""
+        rows, columns = np.nonzero(lobes**2 * sums[WEIGHT] > 0.1)
+        part, lobes = (
+            sums[:, rows, columns],
+            lobes[rows, columns] / 4,
+        )  # a threshold is over four standard errors
+        shared = np.hypot(part[-1] / part[WEIGHT], lobes)
+        part /= 1 + part[WEIGHT] * lobes**2
+        part[-1] = part[WEIGHT] * shared
+        sums[:, rows, columns] = part
+
+    def _factor(self, index: int, level: int, pooled: Pooled) -> float:
+        """That of the slices nearby, unless this one is plainly noisier, as a left-over multiple makes it."""
+        usual = self.noise.local_factors[index, level]
+        patches = independent_patches(self.noise.shape, self.noise.bins[index], level)
+        return float(
+            np.clip(np.nan_to_num(pooled.measured_factor()) / level_doubt(patches), usual, 3 * usual)
+        )
+
+    def _amplitude_needed(self, level: int, pooled: Pooled, variance: Array) -> Array:
+        """At a sample of bins, the peak amplitude of a pocket that, added to the data there, would be found."""
+        real, imaginary, variance = map(sample_of, (pooled.real, pooled.imaginary, variance))
+        # The noise's phase is as likely to oppose the pocket's as to help it.
+        lacking = np.sqrt(np.maximum(self.seeds[level] * variance - imaginary**2, 0)) - real
+        return np.maximum(lacking, 0) / max(self.pocket[level], 1e-6)
+
+    def _outline(self, level: int, power: Array, amplitude: Array, found: Array) -> Array:
+        """The bins that join a seed or an earlier find. A pool blurs an edge, so it is drawn at half height."""
+        likely, seeds = power > self.edges[level], power > self.seeds[level]
+        if level:
+            peaks = ndimage.maximum_filter(
+                np.where(likely, amplitude, 0), 2 * round(2 * POOL_WIDTHS[level]) + 1
+            )
+            likely &= amplitude >= peaks / 2
+        labels = ndimage.label(likely | found, TOUCHING)[0]
+        kept = np.bincount(labels[(seeds & likely) | found], minlength=labels.max() + 1) > 0
+        if not level:
+            kept &= np.bincount(labels.ravel()) >= min(LEAST_BODY_BINS, labels.size)
+        return kept[labels] & likely
+
+    def _without_side_lobes(self, patches: list[Patch]) -> tuple[list[Patch], Array]:
+        """Keep what stronger patches do not explain. Returns those, and the sample of each bin's strongest.
+
+        A strong reflection's side lobes show in the slices beside it, and only in wide pools that blur it.
+        """
+        shape = self.noise.shape
+        kept: list[Patch] = []
+        indices = np.full(shape, -1)
+        for patch in sorted(patches, key=lambda patch: -patch.strength):
+            rows, columns = np.unravel_index(patch.bins, shape)
+            margin = 2 * int(POOL_WIDTHS[max(SEARCHED_POOLS)]) + 2
+            box = tuple(
+                slice(max(part.min() - margin, 0), part.max() + margin + 1) for part in (rows, columns)
+            )
+            near = (indices[box] >= 0) & (
+                abs(indices[box] - patch.index) <= EVENT_PERIODS * SLICES_PER_PERIOD
+            )
+            new = np.ones(patch.bins.size, bool)
+            if near.any():
+                distances = ndimage.distance_transform_edt(~near)[rows - box[0].start, columns - box[1].start]
+                new = distances > 2 * np.take(POOL_WIDTHS, patch.levels)
+            if new.sum() > new.size / 2:
+                kept.append(patch)
+            fresh = patch.bins[new & (indices.flat[patch.bins] < 0)]
+            indices.flat[fresh] = patch.index
+        sample = np.full(shape, np.nan)
+        for index in np.unique(indices[indices >= 0]):
+            sample[indices == index] = self.beds.samples(index, np.nonzero(indices == index))
+        return kept, sample
+
+
+def _patches(index: int, levels: Array, amplitudes: Array, sums: Array) -> list[Patch]:
+    if not (levels >= 0).any():
+        return []
+    labels, count = ndimage.label(levels >= 0, TOUCHING)
+    rims = ndimage.grey_dilation(labels, size=5)
+    real, imaginary = (
+        np.bincount(rims.ravel(), ratio(sums[part], sums[WEIGHT]).ravel(), count + 1) for part in (0, 1)
+    )
+    patches = []
+    for label, where in ndimage.value_indices(labels, ignore_value=0).items():
+        bins, total = np.ravel_multi_index(where, labels.shape), np.hypot(real[label], imaginary[label])
+        patches.append(Patch(index, bins, levels[where], amplitudes[where].max(), total))
+    return patches

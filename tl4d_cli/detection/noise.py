@@ -1,0 +1,183 @@
+"""The noise in each slice and bin, measured from the same data in which a change is sought.
+
+Filtered Gaussian noise has a power that is exponentially distributed, so a power of P times the
+noise's arises by chance exp(-P) of the time.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tl4d_cli.arrays import Array, last_axis_quantile, median, ratio
+from tl4d_cli.detection.beds import SLICES_PER_PERIOD, Slices
+from tl4d_cli.engine.blocks import in_threads
+from tl4d_cli.kernels.detection import level_doubt, noise_power, quiet_power, running_median
+from tl4d_cli.kernels.pooling import (
+    POOL_WIDTHS,
+    WEIGHT,
+    lateral_powers,
+    pooled_means,
+    pools,
+    weighted_sums,
+)
+from tl4d_cli.kernels.smoothing import box_mean
+
+# No survey is taken to repeat better than these: against its typical reflection, against each
+# reflection, and against the part of a bright spot that outshines its bed. Spots are too few to measure.
+FLOOR_OF_SURVEY, FLOOR_OF_REFLECTION, FLOOR_OF_SPOT = 0.01, 0.02, 0.06
+POSITION_ERROR_BINS = (
+    0.3  # between two surveys' bins. It puts the baseline's lateral steps into the difference
+)
+UNUSUAL = 4.0  # times a slice's median power. The slice's own noise level covers anything fainter
+GROUP_PERIODS, MOST_GROUPS, GROUPS_BELOW = 2, 24, 4  # of slices, from which each bin's noise is judged
+CHANCE_FACTOR = 0.15  # bins of equal noise seem to differ by about this share, and a faint leak adds as much
+NEAR_PERIODS = 4  # over which noise levels are alike
+SURROUNDINGS = 0.8  # the share of a four times wider pool that is subtracted, for noise that lies flat
+SEARCHED_POOLS = (0, 1, 2, 3)
+
+
+@dataclass(frozen=True, eq=False)
+class Pooled:
+    """A slice's change at one scale, with NaN where it has no data."""
+
+    real: Array
+    imaginary: Array
+    power: Array
+    inverse_weight: Array
+    shared_power: Array
+
+    @classmethod
+    def at(cls, level: int, sums: list[Array], local: bool) -> "Pooled":
+        """A `local` change is one against the surroundings, if there is a pool to compare."""
+        outer = level + 2 if local and level else level
+        return cls(*pooled_means(sums[level], sums[outer], SURROUNDINGS * (outer > level), sums[0][WEIGHT]))
+
+    def measured_factor(self) -> float:
+        """The noise's power, over what the weights alone imply."""
+        return noise_power(self.real, self.imaginary, self.inverse_weight)
+
+    def variance(self, factor: float) -> Array:
+        return np.float32(factor) * self.inverse_weight + self.shared_power
+
+
+def independent_patches(shape: tuple[int, ...], bins: float, level: int) -> float:
+    """How many separate values a pool has over so many bins."""
+    return max(bins / max(2 * np.sqrt(np.pi) * POOL_WIDTHS[level], 1) ** sum(size > 1 for size in shape), 1)
+
+
+class Noise:
+    """A bin's variance is a level for its slice, times a factor for the bin, plus what the baseline adds.
+
+    The last term is why a bright spot that is in both surveys is no anomaly: it repeats only so well.
+    Every estimate is a median or is capped by its neighbours in time, so that no leak hides itself.
+    """
+
+    def __init__(self, slices: Slices) -> None:
+        self.slices, beds = slices, slices.beds
+        self.outside = np.r_[beds.above, beds.below].astype(int)
+        self.shape = beds.tops.shape
+        self.levels, self.brightness, self._steps = np.full((3, len(beds)), np.nan)
+        self.bins = np.zeros(len(beds), int)  # with data, in each slice
+        self.bin_factors = self._bin_factors(*self._survey_slices())
+        self._floor = FLOOR_OF_SURVEY**2 * np.nansum(self.brightness * self.bins) / max(self.bins.sum(), 1)
+        for part in (beds.above, beds.below):
+            # A level that towers over those beside it is a change across most of the survey.
+            beside = running_median(self.levels[part], NEAR_PERIODS * SLICES_PER_PERIOD)
+            least = np.minimum(10 / np.sqrt(np.maximum(self.bins[part], 1)), 1)  # few bins give a rough level
+            self.levels[part] = np.clip(self.levels[part], least * beside, 4 * beside)
+        self._level_the_reservoir()
+        self.plain_factors, self.local_factors = self._pool_factors()
+
+    def _survey_slices(self) -> tuple[Array, int]:
+        """Measure each slice. Returns each bin's relative power in groups of slices, and how many lie above."""
+        beds, size = self.slices.beds, GROUP_PERIODS * SLICES_PER_PERIOD
+        size_above = max(size, -(-len(beds.above) // MOST_GROUPS))
+        above = [beds.above[::-1][k : k + size_above] for k in range(0, len(beds.above), size_above)]
+        below = [beds.below[k : k + size] for k in range(0, len(beds.below), size)]
+        judged = len(above) + max(GROUPS_BELOW, 3 * GROUPS_BELOW - len(above))
+        groups = in_threads(self._survey_group, [*above, *below, beds.inside])
+        kept = [powers for k, powers in enumerate(groups) if k < min(judged, len(above) + len(below))]
+        return np.stack(kept, axis=2) if kept else np.full((*self.shape, 1), np.nan), len(above)
+
+    def _survey_group(self, group: range) -> Array:
+        total, counts = np.zeros((2, *self.shape), np.float32)
+        for index in group:
+            powers = lateral_powers(self.slices.spool.read(index))
+            known = np.isfinite(powers[0])
+            self.bins[index] = np.count_nonzero(known)
+            sampled = powers.reshape(3, -1)[:, np.flatnonzero(known)[:: self.bins[index] // 4000 + 1]]
+            if sampled.size:
+                change, self.brightness[index], self._steps[index] = np.median(sampled, axis=1)
+                self.levels[index] = change / np.log(2) + 1e-12
+                np.add(total, powers[0] / np.float32(self.levels[index]), out=total, where=known)
+                counts += known
+        return np.where(2 * counts >= len(group), ratio(total, counts), np.nan)
+
+    def _bin_factors(self, relative: Array, above: int) -> Array:
+        # A chimney changes most slices above it. Unlike noise, it spares a few, and those beneath.
+        spared = np.fmin(
+            6 * last_axis_quantile(relative, 0.15),
+            3 * last_axis_quantile(relative[..., above:], 0.5, least=2),
+        )
+        # Beneath the plume, its multiples add to the noise. So those slices count only where few lie above.
+        judged = relative[..., : above if above >= 2 * GROUPS_BELOW else None]
+        own = np.fmin(last_axis_quantile(judged, 0.5, least=3), spared)
+        radius = 6 if min(self.shape) == 1 else 2
+        around = box_mean(own, (radius * (self.shape[0] > 1), radius * (self.shape[1] > 1)))
+        # A trace that is noisy from end to end is its own measure.
+        factors = np.fmax(around, own / 1.5)
+        logs = np.nan_to_num(np.log(np.maximum(ratio(factors, np.float64(median(factors)), 1.0), 1e-6)))
+        return np.exp(logs - np.clip(logs, -CHANCE_FACTOR, CHANCE_FACTOR)).astype(np.float32)
+
+    def _level_the_reservoir(self) -> None:
+        """It takes the level of the slices beside it, as far as its own quiet bins correct that."""
+        beds, reach = self.slices.beds, NEAR_PERIODS * SLICES_PER_PERIOD
+        beside = np.fmin(median(self.levels[beds.above[-reach:]]), median(self.levels[beds.below[:reach]]))
+
+        def correction(index: int) -> float:
+            return quiet_power(lateral_powers(self.slices.spool.read(index))[0] / (beside * self.bin_factors))
+
+        self.levels[beds.inside] = beside * np.array(list(in_threads(correction, beds.inside)))
+
+    def _pool_factors(self) -> tuple[Array, Array]:
+        """For each slice and pool: how much noise is left in it, which depends on how much neighbours share."""
+
+        def measure(index: int) -> list[list[float]]:
+            sums = pools(self.weigh(index)[0], max(SEARCHED_POOLS) + 2)
+            return [
+                [Pooled.at(level, sums, local).measured_factor() for level in SEARCHED_POOLS]
+                for local in (False, True)
+            ]
+
+        beds = self.slices.beds
+        chosen = self.outside[self.bins[self.outside] > 0]
+        chosen = chosen[:: min(chosen.size // 40 + 1, SLICES_PER_PERIOD + 1)]
+        factors = np.ones((2, len(beds), len(SEARCHED_POOLS)))
+        if chosen.size:
+            measured = np.array(list(in_threads(measure, chosen)))
+            reach = round(NEAR_PERIODS * SLICES_PER_PERIOD * chosen.size / self.outside.size)
+            for kind, level in np.ndindex(2, len(SEARCHED_POOLS)):
+                series = measured[:, kind, level]
+                patches = 2 * NEAR_PERIODS * independent_patches(self.shape, self.bins.max(), level)
+                nearby, doubt = running_median(series, reach), level_doubt(patches)
+                smooth = np.clip(np.median(series), nearby / doubt, nearby * doubt)
+                factors[kind, :, level] = np.interp(np.arange(len(beds)), chosen, smooth)
+        return factors[0], factors[1]
+
+    def weigh(self, index: int) -> tuple[Array, Array]:
+        """The narrowest pool of a slice, and the baseline's power in it."""
+        values = self.slices.spool.read(index)
+        _, brightness, steps = lateral_powers(values)
+        shared = np.float32(FLOOR_OF_REFLECTION**2) * brightness + np.float32(self._floor + 1e-20)
+        for power, usual, share in (
+            (brightness, self.brightness[index], FLOOR_OF_SPOT),
+            (steps, self._steps[index], POSITION_ERROR_BINS),
+        ):
+            shared += np.float32(share**2) * np.maximum(power - np.float32(UNUSUAL * usual), 0)
+        variances = np.float32(self.levels[index]) * self.bin_factors
+        # The pools are measured on ordinary bins. What makes others far noisier may be shared in full.
+        shared += np.maximum(variances - np.float32(2 * self.levels[index]), 0)
+        # Beside a fault, a bin that is a little out of place records an unrelated reflection.
+        faults = self.slices.beds.faults
+        variances[faults] += 2 * POSITION_ERROR_BINS**2 * np.fmax(brightness[faults], self.brightness[index])
+        return weighted_sums(values, variances, shared), brightness

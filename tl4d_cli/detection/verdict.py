@@ -1,0 +1,19 @@
+"""When "no leak" says nothing."""
+
+WELL_TESTED_PCT = 80.0  # of the overburden
+POOR_NRMS_PCT = 90.0  # the noise is then nearly as strong as the signal
+USELESS_LIMIT_PCT = 100.0  # a leak would have to outshine a typical reflection
+MOST_BLIND_SHARE = 0.2  # of the times at which no pocket, however thick, would be found
+
+
+def why_inconclusive(nrms_pct: float, limit_pct: float, blind_share: float | None) -> str:
+    """Empty if finding no leak means something. `blind_share` is None without a limit in tonnes."""
+    if nrms_pct > POOR_NRMS_PCT:
+        return f"The surveys repeat too poorly (NRMS {nrms_pct:.0f} %)."
+    if blind_share is not None and blind_share > MOST_BLIND_SHARE:
+        return f"In {blind_share:.0%} of the overburden, no pocket of CO2 would reflect strongly enough to be found."
+    if blind_share is None and limit_pct > USELESS_LIMIT_PCT:
+        return (
+            "A leak would have had to outshine a typical reflection, and that limit is not known in tonnes."
+        )
+    return ""

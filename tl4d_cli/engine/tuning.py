@@ -1,0 +1,30 @@
+"""Settings of Python and the C library, for a process that is there to run tl4d: a command, or a worker."""
+
+import ctypes
+import gc
+import resource
+from contextlib import suppress
+
+OPEN_FILES = 8192
+
+
+def tune_process() -> None:
+    # Importing numba makes a million objects and no garbage. Searching them costs a tenth of a short run.
+    gc.set_threshold(200_000)
+    # Each of a large survey's maps keeps a file open, and a series has some forty for each vintage.
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 < soft < OPEN_FILES:
+        with suppress(OSError, ValueError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (hard if 0 < hard < OPEN_FILES else OPEN_FILES, hard))
+    # glibc hands each block's arrays back to the system, and faulting them in again costs a fifth of a run.
+    trim_threshold, mmap_threshold, most_arenas = -1, -3, -8
+    with suppress(OSError, AttributeError):  # another C library
+        mallopt = ctypes.CDLL("libc.so.6").mallopt
+        for setting, value in ((trim_threshold, 2**28), (mmap_threshold, 2**25), (most_arenas, 1)):
+            mallopt(setting, value)
+
+
+def release_freed_memory() -> None:
+    """Between steps whose arrays differ in size, so that the next one's peak does not lie on top of this one's."""
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("libc.so.6").malloc_trim(0)

@@ -1,0 +1,1 @@
+"""P and S impedance, and their change, from angle stacks."""

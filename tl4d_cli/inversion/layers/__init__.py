@@ -1,0 +1,1 @@
+"""CO2 layer by layer: the job of `invert-co2`."""

@@ -1,0 +1,250 @@
+"""Fitting layers to every bin: a sample settles what they share, and sweeps over the map do the rest."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from tl4d_cli.arrays import Array, median, percentile, ratio
+from tl4d_cli.engine.blocks import Arrays, Block, in_threads, run_blocks
+from tl4d_cli.inversion.layers.model import (
+    DOUBTS,
+    INDEPENDENT_BINS,
+    PHASE,
+    SCALE,
+    USUAL,
+    Model,
+    Refined,
+    Sample,
+    layer_normals,
+    refine_model,
+)
+from tl4d_cli.inversion.sand import Filling
+from tl4d_cli.io.spool import ScratchBins
+from tl4d_cli.kernels.co2_layers import MOST_LAYERS, UNKNOWNS, linearise_fits
+from tl4d_cli.kernels.layer_search import LONE_PRICE, SHARED_PRICE
+from tl4d_cli.strips import filled_map, in_strips, masked, strips, total
+
+SAMPLE_BINS, NOISE_BINS = 120, 600
+MOST_SWEEPS, REFINING_SWEEP = 8, 2
+WHITENING_LEVEL = 0.03  # of the noise's peak power. Beneath it, the wavelet's own errors count for more
+TAPERED_SHARE = 0.85  # of a window's samples are independent
+CLEAR_ENERGY = 30.0  # over the noise's: a plume that is this bright needs no help from neighbouring traces
+
+
+@dataclass(frozen=True, eq=False)
+class Recordings:
+    """Each bin's spectra, and the last four fields of its `Observed`."""
+
+    spectra: ScratchBins
+    facts: Array
+    energy: Array  # of the change; NaN without data
+    whitening: Array
+    freedom: float
+    borrowed: float  # the weight of each neighbouring trace, against 1 for a bin's own
+
+    @classmethod
+    def weighing(cls, spectra: ScratchBins, facts: Array, energy: Array) -> "Recordings":
+        """The usual change is noise, and gives the weight of each frequency."""
+        changes = [
+            spectra.read(*_bin_at(*at))[0, 0, 1]
+            for at in zip(*_spread_over(in_strips(np.isfinite, energy), NOISE_BINS))
+        ]
+        powers = abs(np.array(changes, complex)) ** 2
+        noise = np.median(powers, axis=0) + 0.02 * powers.mean(axis=0) + 1e-30
+        noise = ndimage.gaussian_filter1d(noise, noise.size / 25, mode="nearest")
+        whitened = noise / (noise + WHITENING_LEVEL * noise.max())
+        freedom = 2 * TAPERED_SHARE * whitened.sum() ** 2 / np.sum(whitened**2)
+        faintness = np.nan_to_num(
+            ratio(percentile(energy, 20), median(masked(energy, _bright(energy))), np.nan), nan=1
+        )
+        borrowed = float(np.clip(0.1 * (CLEAR_ENERGY * faintness - 1), 0, 0.5))
+        return cls(spectra, facts, energy, np.sqrt(whitened / noise), float(freedom), borrowed)
+
+    def read(self, rows: slice, columns: slice) -> Array:
+        """Whitened spectra. The outermost bins lack their neighbours, unless the survey ends there."""
+        spectra, weights = (
+            self.spectra.read(rows, columns) * self.whitening,
+            1.0 * np.isfinite(self.energy[rows, columns]),
+        )
+        for axis in (0, 1) if self.borrowed else ():
+            spectra, weights = (
+                ndimage.convolve1d(part, [self.borrowed, 1, self.borrowed], axis, mode="constant")
+                for part in (spectra, weights)
+            )
+        return np.asarray(spectra * ratio(1.0, weights)[..., None, None])
+
+    def sample(self, bins: tuple[Array, ...]) -> Sample:
+        spectra = []
+        for row, column in zip(*bins):
+            rows, columns = (
+                slice(max(at - 1, 0), min(at + 2, size)) for at, size in zip((row, column), self.energy.shape)
+            )
+            spectra.append(self.read(rows, columns)[row - rows.start, column - columns.start])
+        return Sample(np.array(spectra), self.facts[bins])
+
+
+def _bin_at(row: int, column: int) -> tuple[slice, slice]:
+    return slice(row, row + 1), slice(column, column + 1)
+
+
+def _bright(energy: Array) -> Array:
+    """The bins that changed more like the brightest than like the quiet ones."""
+    quiet, loud = percentile(energy, 20), percentile(energy, 99.9)
+    least = np.sqrt(max(quiet, 1e-2 * loud) * loud)
+    return in_strips(lambda energy: np.asarray(energy >= least), energy)
+
+
+def _spread_over(mask: Array, count: int) -> tuple[Array, ...]:
+    wanted, chosen = np.unique(np.linspace(0, total(mask) - 1, count).astype(int)), []
+    for rows in strips(mask.shape):
+        bins = np.add(np.argwhere(mask[rows]), (rows.start, 0))
+        chosen.append(bins[wanted[wanted < len(bins)]])
+        wanted = wanted[wanted >= len(bins)] - len(bins)
+    return tuple(np.concatenate(chosen).T)
+
+
+def _are_filled(layers: Array) -> Array:
+    return in_strips(np.isfinite, layers[..., 0, 0])
+
+
+def first_fit(recordings: Recordings, model: Model, is_tied: bool) -> tuple[Sample, Refined]:
+    """The model that fits the brightest bins best, from several starts. A poor tie leaves even the polarity open."""
+    sample = recordings.sample(_spread_over(_bright(recordings.energy), SAMPLE_BINS))
+
+    def fitted(start: tuple[float, float]) -> Refined:
+        terms, layers = USUAL.copy(), np.full((len(sample.facts), MOST_LAYERS, 2), np.nan)
+        terms[[SCALE, PHASE]] = start
+        return search_and_refine(replace(model, terms=terms), sample, layers, 3)
+
+    starts = [(0.0, 0.0), (0.7, 0.0)] + [(0.7, turns * np.pi / 2) for turns in (-1, 1, 2) if not is_tied]
+    model = replace(model, doubts=DOUBTS * (1 if is_tied else 2))
+    return sample, min(in_threads(fitted, starts), key=priced_cost)
+
+
+def search_and_refine(model: Model, sample: Sample, layers: Array, rounds: int) -> Refined:
+    refined = Refined(model, layers, np.inf, 0.0)
+    for _ in range(rounds):
+        refined = refine_model(refined.model, sample, sample.search(refined.model, refined.layers), 4)
+    return refined
+
+
+def priced_cost(refined: Refined) -> float:
+    layers = np.isfinite(refined.layers[..., 0]).sum(axis=1).mean()
+    return float(refined.cost + INDEPENDENT_BINS * layers * (LONE_PRICE + SHARED_PRICE) / 2)
+
+
+def refit_with(filling: Filling, refined: Refined, sample: Sample) -> Refined:
+    """The same sample in another rock, starting from layers of the same delay."""
+    layers = refined.layers * [1, (refined.model.filling.slowing - 1) / (filling.slowing - 1)]
+    return search_and_refine(replace(refined.model, filling=filling), sample, layers, 2)
+
+
+def sweep_layers(recordings: Recordings, refined: Refined) -> tuple[Refined, Array]:
+    """Each bin's layers. Sweeps go on wherever a bin or its neighbour changed."""
+    wanted = live = in_strips(np.isfinite, recordings.energy)
+    layers, step = (
+        filled_map((*live.shape, MOST_LAYERS, 2), np.nan, np.float32),
+        refined.model.period / 100,
+    )
+    for sweep in range(MOST_SWEEPS):
+        found = _Sweep(recordings, refined.model, layers, wanted).run(f"Fitting layers, sweep {sweep + 1}")
+        moved = in_strips(
+            lambda new, old: abs(np.nan_to_num(new) - np.nan_to_num(old)).max(axis=(2, 3)) > step,
+            found,
+            layers,
+        )
+        layers, filled = found, _are_filled(found)
+        if sweep + 1 == REFINING_SWEEP and total(
+            bright := in_strips(np.logical_and, filled, _bright(recordings.energy))
+        ):
+            bins = _spread_over(bright, SAMPLE_BINS)
+            refined = refine_model(refined.model, recordings.sample(bins), layers[bins], 5)
+            moved = in_strips(np.logical_or, moved, filled)
+        if not total(
+            wanted := in_strips(
+                lambda live, moved: live & ndimage.binary_dilation(moved), live, moved, halo=1
+            )
+        ):
+            break
+    return refined, layers
+
+
+def settle_layers(recordings: Recordings, model: Model, layers: Array) -> Array:
+    """Refit the layers that linking has left."""
+    for _ in range(2):
+        layers = _Sweep(recordings, model, layers, _are_filled(layers), frozen=True).run("Refitting layers")
+    return layers
+
+
+@dataclass(frozen=True, eq=False)
+class _Sweep:
+    recordings: Recordings
+    model: Model
+    layers: Array
+    wanted: Array
+    frozen: bool = False
+
+    def run(self, label: str) -> Array:
+        floats = (
+            40 * self.model.frequencies.size + 2000
+        )  # generous, for small blocks share the work out evenly
+        return run_blocks(label, self.wanted.shape, self, floats_per_bin=floats, halo=(1, 1))["layers"]
+
+    def __call__(self, block: Block) -> Arrays:
+        layers, wanted = self.layers[block.bins], np.zeros_like(self.wanted[block.bins])
+        wanted[block.core] = self.wanted[block.target]
+        if wanted.any():
+            layers = self.model.search(
+                self.recordings.read(*block.bins),
+                self.recordings.facts[block.bins],
+                layers,
+                wanted,
+                True,
+                self.frozen,
+            )
+        return {"layers": layers[block.core].astype(np.float32)}
+
+
+def judge_layers(recordings: Recordings, model: Model, layers: Array) -> Arrays:
+    """Maps of the change's `energy`, the `misfit`, the `unexplained` delay, and the `variance` of the total
+    thickness; and each layer's `significance`. They rest on a bin's own data, without its neighbours' layers."""
+    job, floats = _Judging(recordings, model, layers), 16 * UNKNOWNS * model.frequencies.size
+    return run_blocks("Judging the fit", layers.shape[:2], job, floats_per_bin=floats, halo=(1, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class _Judging:
+    recordings: Recordings
+    model: Model
+    layers: Array
+
+    def __call__(self, block: Block) -> Arrays:
+        spectra, facts = self.recordings.read(*block.bins)[block.core], self.recordings.facts[block.target]
+        filled, energy = (
+            np.isfinite(self.layers[block.target][..., 0, 0]),
+            (abs(spectra[:, :, 1]) ** 2).sum(axis=2),
+        )
+        layers, freedom = self.layers[block.target][filled].astype(float), self.model.freedom
+        _, residuals, jacobians, weights = linearise_fits(
+            self.model.medium, spectra[filled], facts[filled], layers, 0
+        )
+        covariance = np.linalg.inv(layer_normals(jacobians, weights, self.model.period))[:, 1::2, 1::2]
+        present = np.isfinite(layers[..., 1])
+        found = {
+            "energy": energy,
+            "misfit": energy.copy(),
+            "unexplained": facts[..., 0].copy(),
+            "variance": 0 * energy,
+        }
+        found["misfit"][filled], found["unexplained"][filled] = (
+            (abs(residuals[:, :-1]) ** 2).sum(axis=1),
+            residuals[:, -1].real,
+        )
+        found["variance"][filled] = (covariance * present[:, None] * present[..., None]).sum(axis=(1, 2))
+        found["significance"] = np.zeros((*filled.shape, MOST_LAYERS))
+        squared = layers[..., 1] ** 2 / np.diagonal(covariance, axis1=1, axis2=2)
+        found["significance"][filled] = np.sqrt(
+            freedom * np.log1p(squared / freedom)
+        )  # from Student's t to a score
+        return {name: values.astype(np.float32) for name, values in found.items()}

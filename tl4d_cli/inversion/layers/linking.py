@@ -1,0 +1,157 @@
+"""Linking each bin's layers with its neighbours', into numbered layers that span the survey."""
+
+import numpy as np
+from scipy import ndimage
+
+from tl4d_cli.arrays import Array
+from tl4d_cli.kernels.co2_layers import MOST_LAYERS
+from tl4d_cli.kernels.detection import score_of
+from tl4d_cli.kernels.patches import join_patches
+from tl4d_cli.strips import bin_indices, filled_map, in_strips, release_pages, rows_where
+
+LINK_PERIODS = 0.3  # the most that a layer moves against the reservoir's top from one bin to the next
+TOUCHING_PERIODS = 1 / 8
+LEVEL_PERIODS = 0.35  # patches that do not touch are one layer if their times are this close
+MOST_OVERLAP = 0.1  # of the smaller of two patches that join: more, and they are two layers
+FRINGE_SHARE = 0.3  # of a layer's thickness: a patch that overlaps it and is thinner is only its blurred edge
+SMALL_SHARE = 0.05  # of the volume: a smaller patch joins a layer within twice that time
+LEAST_BINS = 2  # one bad trace can have any significance
+FALSE_ALARM = 0.01  # the chance that noise alone makes a layer anywhere
+SEARCHED_PER_PERIOD = 2  # independent times
+HEAVY_TAILS = 1.25  # noise that is not quite white or steady reaches this much higher scores
+COHERENT_BINS = 5  # in each direction: about the reach of flat-lying noise
+
+
+def join_touching(layers: Array, period: float) -> Array:
+    """Two layers with hardly any brine between them are one, whose fit has used the gap to shape the wavelet."""
+    layers = layers.copy()
+    for lower in range(MOST_LAYERS - 1, 0, -1):
+        upper = layers[:, :, lower - 1]
+        touching = layers[:, :, lower, 0] - upper.sum(axis=2) < TOUCHING_PERIODS * period
+        upper[touching, 1] += layers[touching, lower, 1]
+        layers[touching, lower] = np.nan
+    return packed(layers)
+
+
+def link_layers(layers: Array, significance: Array, period: float, reservoir: float) -> Array:
+    """(row, column, numbered layer, time or thickness), from the top down. What chance explains is left out.
+
+    `reservoir` is its thickness in samples.
+    """
+    slots = np.broadcast_to(np.arange(layers.shape[2], dtype=np.int8), layers.shape[:3])
+    rows, columns = (np.broadcast_to(index[..., None], slots.shape) for index in bin_indices(slots.shape[:2]))
+    *nodes, times, thicknesses, scores = rows_where(
+        in_strips(np.isfinite, layers[..., 0]),
+        (rows, columns, slots, layers[..., 0], layers[..., 1], significance),
+    )
+    bins = in_strips(lambda rows, columns: rows * layers.shape[1] + columns, nodes[0], nodes[1])
+    times, thicknesses = times.astype(float), thicknesses.astype(float)
+    trials = layers.shape[0] * layers.shape[1] * SEARCHED_PER_PERIOD * (1 + reservoir / period)
+    coherent = min(COHERENT_BINS, layers.shape[0]) * min(COHERENT_BINS, layers.shape[1])
+    sure: list[Array] = []
+    faint: list[Array] = []
+    for patch in _patches(layers, tuple(nodes), bins, period):
+        score = max(
+            scores[patch].max() / HEAVY_TAILS,
+            np.linalg.norm(scores[patch]) / np.sqrt(max(coherent, 2 * COHERENT_BINS)),
+        )
+        is_sure = score > score_of(FALSE_ALARM / trials) and patch.size >= min(
+            LEAST_BINS, layers[..., 0, 0].size
+        )
+        (sure if is_sure else faint).append(patch)
+    in_plume = np.zeros(layers[..., 0, 0].size, bool)
+    for patch in sure:
+        in_plume[bins[patch]] = True
+    gaps = np.ones(
+        np.minimum(layers.shape[:2], 2 * COHERENT_BINS + 1) // 2 * 2 + 1
+    )  # as where a chimney blurs the layers
+    in_plume |= ndimage.binary_closing(in_plume.reshape(layers.shape[:2]), gaps).ravel()
+    faint = [patch for patch in faint if in_plume[bins[patch]].mean() > 0.5]
+    groups = _by_level(sure, faint, bins, times, thicknesses, period)
+    linked = filled_map((*layers.shape[:2], max(len(groups), 1), 2), np.nan, np.float32)
+    for number, group in enumerate(groups):  # two of one bin's layers that share a number become one
+        present, place = np.unique(bins[group], return_inverse=True)
+        total = np.bincount(place, thicknesses[group])
+        middle = np.bincount(place, thicknesses[group] * (times[group] + thicknesses[group] / 2)) / total
+        linked[*np.divmod(present, layers.shape[1]), number] = np.c_[middle - total / 2, total]
+        release_pages()
+    return linked
+
+
+def packed(linked: Array) -> Array:
+    """Numbered layers, as each bin's own from the top down."""
+    order = np.argsort(linked[..., 0], axis=2)[..., :MOST_LAYERS, None]
+    layers = np.take_along_axis(linked, order, axis=2)
+    return np.pad(
+        layers, [(0, 0), (0, 0), (0, MOST_LAYERS - layers.shape[2]), (0, 0)], constant_values=np.nan
+    )
+
+
+def renumbered(layers: Array, linked: Array) -> Array:
+    """The reverse of `packed`, for layers that have kept their order."""
+    order, numbered = (
+        np.argsort(linked[..., 0], axis=2)[..., :MOST_LAYERS, None],
+        np.full_like(linked, np.nan),
+    )
+    np.put_along_axis(numbered, order, layers[:, :, : order.shape[2]], axis=2)
+    return numbered
+
+
+def _patches(layers: Array, nodes: tuple[Array, ...], bins: Array, period: float) -> list[Array]:
+    """`nodes` are the row, column and slot of every layer in every bin. Each patch is a list of their numbers."""
+    keys = in_strips(lambda bins, slots: bins * layers.shape[2] + slots, bins, nodes[2])
+
+    def links(rows: Array, columns: Array, slots: Array) -> tuple[Array, Array]:
+        """The nearest layer in the next column and in the next row, and the doubt of each link; infinite for none."""
+        own = layers[rows, columns, slots]
+        rows, columns = rows[:, None] + (0, 1), columns[:, None] + (1, 0)
+        inside = (rows < layers.shape[0]) & (columns < layers.shape[1])
+        rows, columns = rows * inside, columns * inside
+        apart = np.nan_to_num(abs(layers[rows, columns, :, 0] - own[:, None, :1]), nan=np.inf)
+        slots, apart = apart.argmin(axis=2), apart.min(axis=2)
+        doubt = (apart + period / 50) / np.minimum(own[:, 1:], layers[rows, columns, slots, 1])
+        others = np.searchsorted(keys, np.ravel_multi_index((rows, columns, slots), layers.shape[:3]))
+        return others, np.where(inside & (apart < LINK_PERIODS * period), doubt, np.inf)
+
+    others, doubts = in_strips(links, *nodes)
+    order = np.argsort(doubts.T, axis=None, kind="stable")[: np.isfinite(doubts).sum()]
+    patch_of = join_patches(order, others, bins, MOST_OVERLAP)
+    release_pages()
+    members = np.argsort(patch_of, kind="stable")
+    return np.split(members, np.flatnonzero(np.diff(patch_of[members])) + 1) if members.size else []
+
+
+def _by_level(
+    sure: list[Array], faint: list[Array], bins: Array, times: Array, thicknesses: Array, period: float
+) -> list[Array]:
+    """Patches at one time beneath the reservoir's top are one layer, parted by a fault or a chimney.
+
+    A `faint` one can add to a layer, but is no layer by itself.
+    """
+
+    def mean(values: Array, group: Array) -> float:
+        return float(np.average(values[group], weights=thicknesses[group]))
+
+    groups: list[Array] = []
+    extents: list[tuple[float, float]] = []  # of each one's largest patch
+    middles = times + thicknesses / 2
+    small = SMALL_SHARE * sum(thicknesses[patch].sum() for patch in sure)
+    for number, patch in enumerate(sorted(sure, key=lambda patch: -patch.size) + faint):
+        time, is_minor = mean(times, patch), number >= len(sure) or thicknesses[patch].sum() < small
+        distances = np.array([max(top - time, time - base, 0) for top, base in extents]) / period
+        for k in np.flatnonzero(distances < 2 * LEVEL_PERIODS):
+            own, other = (
+                patch[np.isin(bins[patch], bins[groups[k]])],
+                groups[k][np.isin(bins[groups[k]], bins[patch])],
+            )
+            if own.size > MOST_OVERLAP * patch.size:
+                gap = abs(mean(middles, own) - mean(middles, other))
+                gap -= (mean(thicknesses, own) + mean(thicknesses, other)) / 2
+                is_fringe = thicknesses[own].sum() < FRINGE_SHARE * thicknesses[other].sum()
+                distances[k] += not (is_fringe or (is_minor and gap < LINK_PERIODS * period))
+        if distances.min(initial=np.inf) < LEVEL_PERIODS * (1 + is_minor):
+            groups[distances.argmin()] = np.r_[groups[distances.argmin()], patch]
+        elif number < len(sure):
+            groups.append(patch)
+            extents.append((time, time + mean(thicknesses, patch)))
+    return sorted(groups, key=lambda group: mean(times, group))

@@ -1,0 +1,1 @@
+"""Fibre recordings, in the interrogators' own formats."""

@@ -1,0 +1,180 @@
+"""Reading a horizon file: which columns hold line numbers, positions and times."""
+
+import logging
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from tl4d_cli.arrays import Array, median
+from tl4d_cli.errors import Tl4dError
+from tl4d_cli.io.files import InputFile
+from tl4d_cli.io.headings import ILINE_NAMES, X_NAMES, XLINE_NAMES, Y_NAMES, split_heading
+from tl4d_cli.io.netcdf import NetcdfFile
+from tl4d_cli.io.surfaces import read_surface
+from tl4d_cli.io.tables import Table, read_table
+from tl4d_cli.io.text import read_text, warn_if_ends_in_a_number
+from tl4d_cli.io.units import is_unit, known_unit, size_of, unit_named
+from tl4d_cli.strips import count_where, first_where, in_strips, rows_where, side_by_side, total
+from tl4d_cli.survey.grid import fit_affine
+from tl4d_cli.survey.horizons import Picks
+from tl4d_cli.survey.provenance import Provenance
+
+log = logging.getLogger(__name__)
+
+TIME_NAMES = ("twt", "twtt", "time", "twowaytime", "t", "z")
+DEPTH_WORDS = r"depth|tvd|elev"
+
+
+def read_netcdf_picks(file: InputFile) -> Picks:
+    """A result of `track`, or the one map that a NetCDF file or an xarray object holds."""
+    dataset = NetcdfFile(file)
+    maps = ["twt"] if dataset.kind == "horizon" else dataset.maps
+    if len(maps) != 1:
+        raise Tl4dError(
+            f"{file.name} must hold one map to be a horizon, and has {', '.join(dataset.maps) or 'none'}."
+        )
+    grid, (name,) = dataset.grid, maps
+    numbers = side_by_side(*grid.line_numbers())
+    numbers = numbers if "iline" in dataset or "inline" in dataset else numbers[:, 1:]
+    positions = None if grid.x is None or grid.y is None else side_by_side(grid.x, grid.y)
+    unit = _horizon_unit(dataset.variables[name].units, f"{file.name}: {name}")
+    values = dataset.read_map(name).ravel()
+    return _without_nulls(
+        Picks(
+            file.name,
+            dataset.provenance if dataset.kind == "horizon" else Provenance(paths=(file.path,)),
+            "map",
+            values,
+            numbers,
+            positions,
+            unit,
+        )
+    )
+
+
+def read_text_picks(file: InputFile) -> Picks:
+    """A gridded surface, or a table."""
+    origin = Provenance(paths=(file.path,))
+    if surface := read_surface(file):
+        name, x, y, values = surface
+        if file.is_text:
+            warn_if_ends_in_a_number(file.name, read_text(file))
+        return _without_nulls(Picks(file.name, origin, name, values, None, np.column_stack([x, y])))
+    table = read_table(file)
+    named = _named_columns(table)
+    if not named:
+        table.warn_if_headed("line numbers or X and Y, and a time")
+    numbers, positions, value = named or _guessed_columns(table)
+    heading = table.headings[value].lower() if table.headings else ""
+    unit = _horizon_unit(table.unit(value), f"{file.name}: {heading}") or table.unit_of(value, "time", "time")
+    if (
+        named
+        and not re.match(r"twt|t\b|t_|time|two|z|owt|one", heading)
+        and not re.search(DEPTH_WORDS, heading)
+    ):
+        log.warning(f"{file.name}: the column '{table.headings[value]}' is taken as two-way time.")
+    one_way = re.search(r"owt|one.?way", heading) is not None
+    if one_way:
+        log.info(f"{file.name}: one-way times are doubled.")
+    in_depth = re.search(r"(?i)(domain|horizon_type_is)[_\s>:=-]{0,40}depth", "\n".join(table.preamble))
+    if in_depth or (re.search(DEPTH_WORDS, heading) and not unit and "time" not in heading):
+        unit = "ft" if unit == "ft" else "m"
+    numbers_read, positions_read = (table.columns(*part) if part else None for part in (numbers, positions))
+
+    def are_lost(rows: Array) -> Array:
+        return np.asarray(np.isfinite(rows[:, value]) & np.isnan(rows[:, numbers or positions].sum(axis=1)))
+
+    if lost := first_where(are_lost, table.values):
+        count = count_where(are_lost, table.values)
+        log.warning(f"{table.name_row(lost[0])}: a pick has no position, and is left out ({count} in all).")
+    xy_unit = table.unit_of(positions[0], "length", "position") if positions else ""
+    return _without_nulls(
+        Picks(
+            file.name,
+            origin,
+            "table",
+            in_strips(lambda rows: rows[:, value] * (1 + one_way), table.values),
+            numbers_read,
+            positions_read,
+            unit,
+            not named,
+            size_of("length", xy_unit) if xy_unit else None,
+        )
+    )
+
+
+def _horizon_unit(text: str, what: str) -> str:
+    length = unit_named("length", text)
+    return ("ft" if "ft" in length else "m") if length else known_unit("time", text, what)
+
+
+def _without_nulls(picks: Picks) -> Picks:
+    parts = [part for part in (picks.values, picks.numbers, picks.positions) if part is not None]
+    kept = in_strips(lambda *parts: np.isfinite(np.column_stack(parts).sum(axis=1)), *parts)
+    if not (count := total(kept)):
+        raise Tl4dError(f"{picks.name}: every pick is null.")
+    if count == kept.size:
+        return picks
+    values, numbers, positions = rows_where(kept, (picks.values, picks.numbers, picks.positions))
+    return replace(picks, values=values, numbers=numbers, positions=positions)
+
+
+Columns = tuple[tuple[int, ...], tuple[int, ...], int]  # line numbers, positions, value
+
+
+def _named_columns(table: Table) -> Columns | None:
+    iline, xline, x, y = (table.find(*names) for names in (ILINE_NAMES, XLINE_NAMES, X_NAMES, Y_NAMES))
+    numbers = () if xline is None else (xline,) if iline is None else (iline, xline)
+    positions = () if x is None or y is None else (x, y)
+    if not positions and (not numbers or (iline is None and len(table.headings) > 2 and xline != 0)):
+        return None
+    value = table.find(*TIME_NAMES)
+    if value is not None and table.unit(value) and not is_unit(table.unit(value)):
+        value = None  # as in "twt (top)", which may be one of several
+    keys = [split_heading(heading)[0] for heading in table.headings]
+    if value is None or keys.count(keys[value]) > 1:
+        others = [k for k, heading in enumerate(table.headings) if heading and k not in (iline, xline, x, y)]
+        if len(others) != 1:
+            raise Tl4dError(
+                f"{table.file.name}: cannot tell which of {table.headings} is the time. Name it twt."
+            )
+        value = others[0]
+    return numbers, positions, value
+
+
+def _guessed_columns(table: Table) -> Columns:
+    """The layouts of OpendTect, Charisma and OpenWorks: numbers, positions or both, and then the time."""
+    values = table.values
+    if values.shape[1] < 2:
+        raise Tl4dError(
+            f"{table.file.name} has one column. A horizon needs line numbers or X and Y, and a time."
+        )
+    if values.shape[1] == 2:
+        return (0,), (), 1
+    if values.shape[1] >= 5:
+        both = rows_where(in_strips(lambda rows: np.isfinite(rows[:, :4]).all(axis=1), values), values)
+        for numbers, positions in (((0, 1), (2, 3)), ((2, 3), (0, 1))):
+            lines, places = (both[:, columns[0] : columns[1] + 1] for columns in (numbers, positions))
+            if _are_numbers(lines) and _follow(places, lines):
+                return numbers, positions, 4
+    return ((0, 1), (), 2) if _are_numbers(values[:, :2]) else ((), (0, 1), 2)
+
+
+def _are_numbers(values: Array) -> bool:
+    fractions = count_where(lambda values: values % 1 > 0, values)
+    return not fractions and median(in_strips(np.abs, values)) < 100_000
+
+
+def _follow(positions: Array, numbers: Array) -> bool:
+    """Whether two columns are map coordinates of the bins in two others."""
+    if median(in_strips(lambda part: abs(part).max(axis=1), positions)) >= 100_000:
+        return True
+    centre, origin, steps = fit_affine(numbers[:, 0], numbers[:, 1], positions[:, 0], positions[:, 1])
+    misfit = median(
+        in_strips(
+            lambda at, lines: abs(at - origin - (lines - centre) @ steps).max(axis=1), positions, numbers
+        )
+    )
+    bin_size = np.hypot(*steps.T).max()
+    return bool(bin_size >= 1 and misfit < 0.1 * bin_size)

@@ -1,0 +1,156 @@
+"""Opening a pair: from a pair file or two surveys, with its horizons."""
+
+import logging
+import os
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from tl4d_cli.arrays import Array
+from tl4d_cli.errors import Tl4dError, UsageError
+from tl4d_cli.io.files import Source, open_input
+from tl4d_cli.io.formats import open_survey, read_picks
+from tl4d_cli.io.netcdf import NetcdfFile
+from tl4d_cli.io.segy.geometry import SegyOptions
+from tl4d_cli.strips import count_where, filled_map, first_where, in_strips
+from tl4d_cli.survey.cubes import HoldsGathers, provenance_of_two, without_offset
+from tl4d_cli.survey.dates import SurveyDate
+from tl4d_cli.survey.grid import Grid
+from tl4d_cli.survey.horizons import place_horizon
+from tl4d_cli.survey.pair import Pair
+from tl4d_cli.survey.provenance import Provenance
+from tl4d_cli.survey.regrid import on_common_grid
+
+log = logging.getLogger(__name__)
+
+HorizonSource: TypeAlias = float | Source
+
+
+def open_pair(
+    first: Source,
+    second: Source | None = None,
+    *,
+    top: HorizonSource | None = None,
+    bottom: HorizonSource | None = None,
+    baseline_options: SegyOptions | None = None,
+    monitor_options: SegyOptions | None = None,
+    match: str = "auto",
+) -> Pair:
+    """Open a pair file, or a baseline and a monitor survey. Given horizons replace a pair file's own.
+
+    `match` pairs the traces of two surveys by "numbers" or by "positions"; "auto" takes numbers
+    unless the positions contradict them.
+    """
+    if second is None:
+        pair = read_pair_file(first)
+    else:
+        baseline, monitor = open_survey(first, baseline_options), open_survey(second, monitor_options)
+        name = f"{baseline.name} and {monitor.name}"
+        positioned = baseline.cube.grid.x is not None and monitor.cube.grid.x is not None
+        if match == "auto" and positioned and not (baseline.numbered and monitor.numbered):
+            match = "positions"
+        before, after, method = on_common_grid(baseline.cube, monitor.cube, name, match)
+        grid = before.grid if before.grid.x is not None else after.grid
+        summary: dict[str, Any] = {"overlap": grid.describe(), "matched_by": method}
+        overlap_pct = float(100 * np.prod(grid.shape) / np.prod(baseline.cube.grid.shape))
+        if before is not baseline.cube or after is not monitor.cube or method == "position":
+            summary["overlap_of_baseline_bins_pct"] = overlap_pct
+            log.info(
+                f"The surveys' grids differ. Matched by {method} and time, they overlap on {grid.describe()}, "
+                f"which is {overlap_pct:.0f} % of the baseline's bins."
+            )
+        before, after = without_offset(before, baseline.name), without_offset(after, monitor.name)
+        origin = provenance_of_two(baseline, monitor)
+        pair = Pair(name, grid, before, after, origin, overlap_pct=overlap_pct, summary=summary)
+        pair = replace(
+            pair, date=SurveyDate.in_name(monitor.name), date_source=os.path.basename(monitor.name)
+        )
+    if pair.grid.is_vsp:
+        raise HoldsGathers(pair.name)
+    return _with_horizons(pair, top, bottom)
+
+
+def open_pair_or_survey(
+    source: Source,
+    *,
+    top: HorizonSource | None = None,
+    bottom: HorizonSource | None = None,
+    options: SegyOptions | None = None,
+) -> Pair:
+    """Open a pair file, or one survey as a pair with itself."""
+    file = open_input(source)
+    if file.is_netcdf and "monitor" in NetcdfFile(file):
+        return open_pair(file, top=top, bottom=bottom)
+    survey = open_survey(file, options)
+    cube = without_offset(survey.cube, survey.name)
+    return _with_horizons(Pair(survey.name, cube.grid, cube, cube, survey.provenance), top, bottom)
+
+
+def read_pair_file(source: Source) -> Pair:
+    file = open_input(source)
+    if not file.is_netcdf:
+        raise UsageError(
+            f"{file.name} is not a pair file: give a baseline and a monitor survey, or one NetCDF pair."
+        )
+    dataset = NetcdfFile(file)
+    dataset.require("baseline", "monitor", made_by="calibrate or synth, or two surveys")
+    monitor_sensor = str(dataset.attributes.get("monitor_sensor", dataset.grid.sensor))
+    top, bottom = (dataset.read_map(name) if name in dataset else None for name in ("top", "bottom"))
+    return Pair(
+        file.name,
+        dataset.grid,
+        dataset.cube("baseline", seismic=True),
+        replace(dataset.cube("monitor", seismic=True), grid=replace(dataset.grid, sensor=monitor_sensor)),
+        dataset.provenance,
+        dataset.cube("time_shift") if "time_shift" in dataset else None,
+        top,
+        bottom,
+        aligned=dataset.attributes.get("aligned") == 1,
+        same_wavelet=dataset.attributes.get("same_wavelet") == 1,
+        overlap_pct=float(dataset.attributes.get("overlap_pct", 100)),
+        repeatability={
+            name: dataset.read_map(name) for name in ("nrms_before", "nrms_after") if name in dataset
+        },
+        date=SurveyDate.parse(str(dataset.attributes.get("survey_date"))) or SurveyDate.in_name(file.name),
+        date_source=str(dataset.attributes.get("survey_date_from", os.path.basename(file.name))),
+        rang=dataset.read_map("ringing_removed") == 1 if "ringing_removed" in dataset else None,
+    )
+
+
+def _with_horizons(pair: Pair, top: HorizonSource | None, bottom: HorizonSource | None) -> Pair:
+    for key, source in (("top", top), ("bottom", bottom)):
+        if source is not None:
+            times, origin = horizon_on_grid(source, pair.grid)
+            changes: dict[str, Any] = {key: times}
+            pair = replace(pair, provenance=pair.provenance + origin, **changes)
+    if pair.top is None and pair.bottom is None:
+        return pair
+    upper, lower = pair.horizons()
+    known = count_where(lambda upper, lower: np.isfinite(upper + lower), upper, lower)
+    if not known:
+        raise Tl4dError("The top and bottom horizons share no bin of the survey.")
+    if first := first_where(np.greater, upper, lower):
+        crossed = count_where(np.greater, upper, lower)
+        where = (
+            f"The top is below the bottom in {crossed:,} of {known:,} bins, first at "
+            f"{pair.grid.name_bin(*first)} ({upper[first]:g} and {lower[first]:g})."
+        )
+        if crossed > 0.05 * known:
+            raise Tl4dError(f"{where} Check --top and --bottom.")
+        log.warning(f"{where} Those bins are left without horizons.")
+    upper, lower = in_strips(_where_in_order, upper, lower)
+    return replace(pair, top=upper, bottom=lower)
+
+
+def _where_in_order(upper: Array, lower: Array) -> tuple[Array, Array]:
+    sound = np.isfinite(upper + lower) & (upper <= lower)
+    return np.where(sound, upper, np.nan), np.where(sound, lower, np.nan)
+
+
+def horizon_on_grid(source: HorizonSource, grid: Grid) -> tuple[Array, Provenance]:
+    """A constant time, or a horizon interpolated to the grid."""
+    if isinstance(source, int | float):
+        return filled_map(grid.shape, float(source)), Provenance()
+    picks = read_picks(source)
+    return place_horizon(picks, grid), picks.provenance

@@ -1,0 +1,5 @@
+"""The SEG-Y format."""
+
+from tl4d_cli.old_names import former_names
+
+__getattr__ = former_names(__name__)

@@ -1,0 +1,162 @@
+"""Results as Zarr stores: folders of chunks, which many processes can write at once.
+
+They are in Zarr's format 2, uncompressed and with consolidated metadata, which the most tools open.
+Such a chunk is its bare values. So the library writes the metadata and the maps, but the chunks of cubes are
+written and read directly, in about half the time.
+"""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tl4d_cli.arrays import Array
+from tl4d_cli.errors import Tl4dError
+from tl4d_cli.io.files import StoreInput, start_writing_back
+from tl4d_cli.strips import strip_rows
+from tl4d_cli.survey.grid import Grid
+
+CHUNK_SAMPLES = 400_000  # 1.6 MB: few files for a large survey, and little to read for one section
+OWN_MARK = ".tl4d"  # a store that xarray has rewritten keeps the attributes, but not this
+
+
+def chunk_bins(grid: Grid) -> tuple[int, int]:
+    """The rows and columns of a cube's chunks. Each has whole traces, and a VSP's has one shot."""
+    bins = max(CHUNK_SAMPLES // max(grid.samples.size, 1), 1)
+    rows = 1 if grid.is_vsp else min(int(np.sqrt(bins)), grid.shape[0])
+    # Equal parts, for a chunk at the edge takes as much room as a whole one.
+    height, width = (-(-size // -(-size // most)) for size, most in zip(grid.shape, (rows, bins // rows)))
+    return height, width
+
+
+@dataclass(frozen=True)
+class ZarrStore:
+    """It holds nothing open, so it can be sent to a worker."""
+
+    path: Path
+    chunks: tuple[int, int] = (1, 1)
+
+    def _group(self) -> Any:
+        import zarr
+
+        return zarr.open_group(self.path, mode="a", zarr_format=2, use_consolidated=False)
+
+    def __contains__(self, name: str) -> bool:
+        return (self.path / name / ".zattrs").exists()
+
+    def create(
+        self, name: str, sizes: dict[str, int], dtype: str, fill: float | None, **attributes: Any
+    ) -> None:
+        """Workers may do this at once, for each writes the same files, and renames them into place."""
+        import zarr
+
+        shape = tuple(sizes.values())
+        chunks = (*self.chunks, *shape[2:]) if len(shape) > 2 else shape
+        if len(shape) in (1, 2):
+            chunks = tuple(max(size, 1) for size in (min(strip_rows(shape), shape[0]), *shape[1:]))
+        draft = self.path.parent / f"{name}.{os.urandom(8).hex()}"
+        zarr.create_array(
+            draft,
+            shape=shape,
+            chunks=chunks,
+            dtype=str if dtype == "str" else dtype,
+            compressors=None,
+            fill_value=fill,
+            zarr_format=2,
+            attributes={"_ARRAY_DIMENSIONS": list(sizes)} | _plain(attributes),
+        )
+        try:
+            draft.rename(self.path / name)
+        except OSError:
+            if name not in self:
+                raise
+
+    def write(self, name: str, values: Array, where: tuple[slice, ...], dtype: str) -> None:
+        if len(where) < 2:  # the whole, or a strip
+            import zarr
+
+            array: Any = zarr.open_array(self.path / name, mode="r+", zarr_format=2)
+            array.with_config({"write_empty_chunks": True})[where or ...] = values
+            return
+        chunk = np.zeros((*self.chunks, *values.shape[2:]), dtype)
+        for key, inside, outside in _chunks_in(where, self.chunks):
+            chunk[inside] = values[outside]
+            # It is not emptied first, so a lost worker that wakes up and writes the same again does no harm.
+            with open(os.open(self.path / name / key, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as file:
+                file.write(chunk.data)
+            start_writing_back(self.path / name / key)
+
+    def set_attributes(self, name: str, attributes: dict[str, Any]) -> None:
+        """Of a variable, or without a name of the whole."""
+        (self._group()[name] if name else self._group()).attrs.update(_plain(attributes))
+
+    def close(self) -> None:
+        import zarr
+
+        zarr.consolidate_metadata(self.path, zarr_format=2)
+        (self.path / OWN_MARK).touch()
+
+
+def _chunks_in(bins: tuple[slice, ...], chunks: tuple[int, ...]) -> Iterator[tuple[str, Any, Any]]:
+    """Each chunk's file; the part of the chunk that `bins` cover; and where that lies among them."""
+    for numbers in product(
+        *(range(part.start // n, -(-part.stop // n)) for part, n in zip(bins[:2], chunks))
+    ):
+        inside, outside = [], []
+        for number, part, n in zip(numbers, bins, chunks):
+            first, last = max(part.start, number * n), min(part.stop, (number + 1) * n)
+            inside.append(slice(first - number * n, last - number * n))
+            outside.append(slice(first - part.start, last - part.start))
+        yield f"{numbers[0]}.{numbers[1]}.0", tuple(inside), tuple(outside)
+
+
+def read_own_cube(
+    store: StoreInput, name: str, index: tuple[slice, ...] | slice, dtype: type
+) -> Array | None:
+    """Part of a cube that tl4d wrote, or None for anything else. Only the samples that are wanted are touched."""
+    variable = store.dataset.variables[name]
+    if not (
+        isinstance(index, tuple) and len(index) == variable.ndim == 3 and (store.path / OWN_MARK).exists()
+    ):
+        return None
+    chunks, stored = variable.encoding["chunks"], variable.encoding["dtype"]
+    index = tuple(slice(*part.indices(size)[:2]) for part, size in zip(index, variable.shape))
+    values: Array = np.empty([part.stop - part.start for part in index], dtype)
+    for key, inside, outside in _chunks_in(index, chunks):
+        values[outside] = np.memmap(store.path / name / key, stored, "r", shape=chunks)[*inside, index[2]]
+    return values
+
+
+def _plain(attributes: dict[str, Any]) -> dict[str, Any]:
+    return {name: np.asarray(value).tolist() for name, value in attributes.items()}
+
+
+def open_labelled(path: Path) -> Any:
+    """As a lazy xarray Dataset."""
+    import xarray as xr
+
+    consolidated = (path / ".zmetadata").exists()
+    return xr.open_zarr(
+        path, chunks=None, consolidated=consolidated, decode_times=False, decode_timedelta=False
+    )
+
+
+def open_store(path: Path, name: str) -> StoreInput:
+    import zarr
+
+    try:
+        dataset = open_labelled(path)
+        # Zarr reads a missing chunk as no data. tl4d writes every one.
+        for variable in dataset.variables if (path / OWN_MARK).exists() else ():
+            array = zarr.open_array(path / variable, mode="r")
+            if array.size and len(os.listdir(path / variable)) < array.nchunks + 2:  # beside two of metadata
+                raise Tl4dError(f"{name} is cut short: chunks of {variable} are missing.")
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise Tl4dError(
+            f"{name} is damaged, or is no Zarr store that xarray reads ({str(error)[:100]})."
+        ) from None
+    return StoreInput(path, name, dataset)

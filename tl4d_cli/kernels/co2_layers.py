@@ -1,0 +1,351 @@
+"""A monitor trace as its baseline plus layers of CO2, and the least-squares fit of their times and thicknesses.
+
+Times are baseline samples from the start of a window, and a thickness is the two-way time that brine
+took to cross it. Spectra are at 1, 2, 3... times one frequency, and are divided by the noise's.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tl4d_cli.arrays import Array
+from tl4d_cli.kernels.compiler import inline, kernel
+
+MOST_LAYERS = 12  # in one bin. More cannot be resolved in a store's few hundred ms
+UNKNOWNS = 2 * MOST_LAYERS
+# The pull-down may be a cycle out, so its errors have long tails. Thinly spread CO2 lengthens one of them.
+EXCESS_FREEDOM, SHORTFALL_FREEDOM = 8.0, 16.0
+BAND_SPREAD = 0.35  # the standard deviation of a Ricker wavelet's frequencies, over their mean
+# No layers are expected to explain the last share of a change's energy. Without noise, the change is still
+# taken to hold that share of the baseline's which an NRMS of 10 % leaves.
+MISFIT_SHARE, REPEATED_SHARE = 0.02, 0.01
+LEAST_GAIN = 0.1  # in cost, for the iterations to go on
+
+
+class Medium(NamedTuple):
+    """What all bins share."""
+
+    omega: float  # the first frequency, in radians per sample
+    wavelet: Array
+    inverse: Array  # from a spectrum to that of its reflectivity
+    turns: Array  # exp(-i omega t), as (time, frequency) on even times over the window
+    reflection: float  # from brine into CO2
+    slowing: float  # the velocity with brine over that with CO2
+    inverse_q: float
+    period: float
+    freedom: float  # the independent numbers in a spectrum
+
+
+class Observed(NamedTuple):
+    """What one bin recorded."""
+
+    change: Array  # monitor minus baseline
+    beneath: Array  # (time, frequency): the spectrum of the baseline's reflectivity from each time down
+    floor: float  # under the misfit
+    pulldown: float
+    pulldown_error: float
+    first: float  # the times between which layers may lie
+    last: float
+
+
+class Work(NamedTuple):
+    residual: Array
+    jacobian: Array  # (unknown, frequency): of the modelled change
+    waves: Array
+    normal: Array  # (unknown, unknown + 1): J'J and J'r
+    factor: Array
+    trial: Array
+    anchors: (
+        Array  # for each layer, the thickness that its neighbours have, and the inverse variance about that
+    )
+
+
+@inline
+def count_layers(layers: Array) -> int:
+    count = 0
+    while count < MOST_LAYERS and layers[count, 0] == layers[count, 0]:
+        count += 1
+    return count
+
+
+@kernel
+def new_work(frequencies: int) -> Work:
+    return Work(
+        np.empty(frequencies, np.complex128),
+        np.empty((UNKNOWNS, frequencies), np.complex128),
+        np.empty((MOST_LAYERS + 2, frequencies), np.complex128),
+        np.empty((UNKNOWNS, UNKNOWNS + 1)),
+        np.empty((UNKNOWNS, UNKNOWNS + 1)),
+        np.empty((MOST_LAYERS, 2)),
+        np.zeros((MOST_LAYERS, 2)),
+    )
+
+
+@inline
+def reciprocal(value: complex) -> complex:
+    """numba's division guards against overflow, at several times the cost."""
+    return value.conjugate() * (1 / (value.real**2 + value.imag**2))
+
+
+@inline
+def real_dot(first: Array, second: Array) -> float:
+    total = 0.0
+    for k in range(first.size):
+        total += first[k].real * second[k].real + first[k].imag * second[k].imag
+    return total
+
+
+@inline
+def time_step(medium: Medium) -> float:
+    return 2 * np.pi / (medium.omega * len(medium.turns))
+
+
+@kernel
+def observed_in(medium: Medium, spectra: Array, facts: Array) -> Observed:
+    """`spectra` are the baseline's and the change's. `facts` are the last four fields of the result."""
+    times, count = medium.turns.shape
+    reflectivity, change = np.empty(count, np.complex128), np.empty(count, np.complex128)
+    floor = 0.0
+    for k in range(count):
+        reflectivity[k], change[k] = spectra[0, k] * medium.inverse[k], spectra[1, k]
+        floor += MISFIT_SHARE * (abs(change[k]) ** 2 + REPEATED_SHARE * abs(spectra[0, k]) ** 2)
+    beneath, earlier = np.zeros((times + 1, count), np.complex128), 0.0
+    for time in range(times - 1, -1, -1):  # by the trapezium rule
+        value = real_dot(reflectivity, medium.turns[time]) / times
+        for k in range(count):
+            lower = earlier * medium.turns[min(time + 1, times - 1), k]
+            beneath[time, k] = beneath[time + 1, k] + lower + value * medium.turns[time, k]
+        earlier = value
+    return Observed(change, beneath, floor + 1e-30, facts[0], facts[1], facts[2], facts[3])
+
+
+@kernel
+def model_change(medium: Medium, observed: Observed, layers: Array, count: int, work: Work) -> float:
+    """Fill the residual and the Jacobian for the first `count` layers, and return the residual's energy.
+
+    A layer that is crossed in the factor e reflects a = r (1 - e) / (1 - r^2 e), and passes
+    T = (1 - r^2)^2 e / (1 - r^2 e)^2 down and up (Brekhovskikh 1960). From the bottom up, each turns
+    the response U beneath it, baseline reflectors included, into a + T U / (1 - a U) (Kennett 1983).
+    The baseline's reflectors S above it, such as its roof, send part down again, which leaves U / (1 + S* U).
+    """
+    r, step, jacobian, waves = medium.reflection, time_step(medium), work.jacobian, work.waves
+    response, covered, passed = waves[MOST_LAYERS], waves[MOST_LAYERS + 1], 1 - r * r
+    response[:], covered[:] = 0, 0
+    rate = -(1j + medium.inverse_q / 2) * medium.slowing
+    for layer in range(count - 1, -1, -1):
+        time, thickness = layers[layer, 0], layers[layer, 1]
+        middle = min(max((time + thickness / 2) / step, 0.0), len(medium.turns) - 1.0)
+        row = int(middle)
+        turn, back_turn = np.exp(-1j * medium.omega * time), np.exp(1j * medium.omega * thickness)
+        crossing_turn = np.exp(rate * medium.omega * thickness)
+        delay = back = crossing = 1 + 0j
+        for k in range(response.size):
+            delay, back, crossing = delay * turn, back * back_turn, crossing * crossing_turn
+            omega, slope = (k + 1) * medium.omega, observed.beneath[row + 1, k] - observed.beneath[row, k]
+            baseline = observed.beneath[row, k] + (middle - row) * slope
+            between = baseline - covered[k]
+            roofed = reciprocal(1 + between.conjugate() * response[k])
+            below = between + roofed * response[k]
+            ringing = reciprocal(1 - r * r * crossing)
+            reflected = r * (1 - crossing) * ringing
+            through = passed**2 * crossing * ringing * ringing * back
+            at_base = below * delay.conjugate() * back
+            echoes = reciprocal(1 - reflected * at_base)
+            direct, transmitted, gain = delay * reflected, through * below * echoes, through * echoes * echoes
+            response[k], covered[k], waves[layer, k] = direct + transmitted, baseline, gain * roofed * roofed
+            echoed, moved = gain * below * at_base, (gain - 1) * slope * (1 / step)
+            growth = -r * passed * ringing * ringing * crossing * rate * omega
+            jacobian[2 * layer, k] = 1j * omega * (echoed * reflected - direct) + moved
+            jacobian[2 * layer + 1, k] = (
+                (delay + echoed) * growth
+                + transmitted * omega * (rate * (1 + 2 * r * r * crossing * ringing) + 1j)
+                + echoed * 1j * omega * reflected
+                + 0.5 * moved
+            )
+    for k in range(response.size):
+        roofed = (
+            reciprocal(1 + (observed.beneath[0, k] - covered[k]).conjugate() * response[k])
+            if count
+            else 1 + 0j
+        )
+        work.residual[k] = observed.change[k] - medium.wavelet[k] * (roofed * response[k] - covered[k])
+        above = medium.wavelet[k] * roofed * roofed
+        for layer in range(count):
+            jacobian[2 * layer, k] *= above
+            jacobian[2 * layer + 1, k] *= above
+            above *= waves[layer, k]
+    return real_dot(work.residual, work.residual)
+
+
+@inline
+def layer_delay(medium: Medium, thickness: float) -> tuple[float, float]:
+    """What a layer adds to the measured pull-down, and that delay's slope with its thickness.
+
+    To the longer crossing time its own multiples add 2 r^2 sin(x) radians, where x is its phase
+    (O'Doherty and Anstey 1971). Over a band of frequencies that fades as the layer thickens.
+    """
+    omega = 2 * np.pi / medium.period
+    phase = omega * thickness * medium.slowing
+    multiples = 2 * medium.reflection**2 * np.exp(-0.5 * (BAND_SPREAD * phase) ** 2)
+    slope = multiples * medium.slowing * (np.cos(phase) - BAND_SPREAD**2 * phase * np.sin(phase))
+    return thickness * (medium.slowing - 1) + multiples * np.sin(phase) / omega, medium.slowing - 1 + slope
+
+
+@kernel
+def unexplained_delay(medium: Medium, observed: Observed, layers: Array, count: int) -> float:
+    delay = observed.pulldown
+    for layer in range(count):
+        delay -= layer_delay(medium, layers[layer, 1])[0]
+    return delay
+
+
+@inline
+def cost_of(medium: Medium, observed: Observed, energy: float, unexplained: float) -> float:
+    """Minus twice the log likelihood, for noise of unknown level and a pull-down with Student's errors."""
+    freedom = EXCESS_FREEDOM if unexplained > 0 else SHORTFALL_FREEDOM
+    delay_cost = freedom * np.log1p((unexplained / observed.pulldown_error) ** 2 / freedom)
+    return medium.freedom * np.log(energy + observed.floor) + delay_cost
+
+
+@inline
+def weights_of(medium: Medium, observed: Observed, energy: float, unexplained: float) -> tuple[float, float]:
+    """The inverse variances that `cost_of` gives the spectrum and the pull-down at this misfit."""
+    freedom = EXCESS_FREEDOM if unexplained > 0 else SHORTFALL_FREEDOM
+    return medium.freedom / (energy + observed.floor), 1 / (
+        observed.pulldown_error**2 + unexplained**2 / freedom
+    )
+
+
+@kernel
+def fill_normal(medium: Medium, observed: Observed, layers: Array, count: int, work: Work) -> None:
+    """Gauss and Newton's equations, after `model_change`."""
+    unexplained, delays = unexplained_delay(medium, observed, layers, count), work.factor[0]
+    weight, delay_weight = weights_of(medium, observed, real_dot(work.residual, work.residual), unexplained)
+    for row in range(2 * count):
+        delays[row] = layer_delay(medium, layers[row // 2, 1])[1] if row % 2 else 0.0
+        for column in range(row + 1):
+            work.normal[row, column] = weight * real_dot(work.jacobian[row], work.jacobian[column])
+            work.normal[row, column] += delay_weight * delays[row] * delays[column]
+        work.normal[row, UNKNOWNS] = weight * real_dot(work.jacobian[row], work.residual)
+        work.normal[row, UNKNOWNS] += delay_weight * delays[row] * unexplained
+    for layer in range(count):
+        apart, precision = work.anchors[layer, 0] - layers[layer, 1], work.anchors[layer, 1]
+        precision /= 1 + precision * apart**2 / EXCESS_FREEDOM
+        work.normal[2 * layer + 1, 2 * layer + 1] += precision
+        work.normal[2 * layer + 1, UNKNOWNS] += precision * apart
+
+
+@kernel
+def solve_normal(size: int, damping: float, period: float, work: Work) -> None:
+    """By Cholesky's method, into the last column of `work.factor`. No step is expected to exceed a period."""
+    normal, factor = work.normal, work.factor
+    for row in range(size):
+        for column in range(row + 1):
+            total = normal[row, column]
+            if column == row:
+                total = (total + 1 / period**2) * (1 + damping)
+            for k in range(column):
+                total -= factor[row, k] * factor[column, k]
+            factor[row, column] = (
+                np.sqrt(max(total, 1e-30)) if column == row else total / factor[column, column]
+            )
+        total = normal[row, UNKNOWNS]
+        for k in range(row):
+            total -= factor[row, k] * factor[k, UNKNOWNS]
+        factor[row, UNKNOWNS] = total / factor[row, row]
+    for row in range(size - 1, -1, -1):
+        for k in range(row + 1, size):
+            factor[row, UNKNOWNS] -= factor[k, row] * factor[k, UNKNOWNS]
+        factor[row, UNKNOWNS] /= factor[row, row]
+
+
+@inline
+def _keep_in_order(observed: Observed, layers: Array, count: int) -> None:
+    free = observed.first
+    for layer in range(count):
+        layers[layer, 0] = min(max(layers[layer, 0], free), observed.last)
+        layers[layer, 1] = max(min(layers[layer, 1], observed.last - layers[layer, 0]), 1e-3)
+        free = layers[layer, 0] + layers[layer, 1]
+
+
+@kernel
+def refine_layers(
+    medium: Medium, observed: Observed, layers: Array, count: int, steps: int, work: Work
+) -> float:
+    """At most `steps` of Levenberg and Marquardt's method, in place. Returns the cost."""
+    trial, damping, best = work.trial, 1e-3, np.inf
+    for layer in range(count):
+        trial[layer, 0], trial[layer, 1] = layers[layer, 0], layers[layer, 1]
+    for step in range(steps + 1):
+        _keep_in_order(observed, trial, count)
+        energy, unexplained = (
+            model_change(medium, observed, trial, count, work),
+            unexplained_delay(medium, observed, trial, count),
+        )
+        cost = cost_of(medium, observed, energy, unexplained)
+        for layer in range(count):
+            squared = work.anchors[layer, 1] * (work.anchors[layer, 0] - trial[layer, 1]) ** 2
+            cost += EXCESS_FREEDOM * np.log1p(squared / EXCESS_FREEDOM)
+        gain = best - cost
+        if gain > 0:
+            best, damping = cost, damping / 4
+            for layer in range(count):
+                layers[layer, 0], layers[layer, 1] = trial[layer, 0], trial[layer, 1]
+        if abs(gain) < LEAST_GAIN or step == steps or count == 0:
+            break
+        if gain > 0:
+            fill_normal(medium, observed, trial, count, work)
+        else:
+            damping = max(8 * damping, 0.2)
+        solve_normal(2 * count, damping, medium.period, work)
+        for layer in range(count):
+            trial[layer, 0] = layers[layer, 0] + work.factor[2 * layer, UNKNOWNS]
+            trial[layer, 1] = max(
+                layers[layer, 1] + work.factor[2 * layer + 1, UNKNOWNS], layers[layer, 1] / 8
+            )
+    return best
+
+
+@kernel
+def linearise_fits(
+    medium: Medium, spectra: Array, facts: Array, layers: Array, steps: int
+) -> tuple[Array, Array, Array, Array]:
+    """Refine the layers of a list of bins in place, and return their costs, residuals, Jacobians and weights.
+
+    The pull-down follows the frequencies, as if it were one more.
+    """
+    bins, last = len(layers), medium.wavelet.size
+    work, costs, weights = new_work(last), np.empty(bins), np.empty((bins, last + 1))
+    residuals, jacobians = (
+        np.empty((bins, last + 1), np.complex128),
+        np.zeros((bins, UNKNOWNS, last + 1), np.complex128),
+    )
+    for at in range(bins):
+        observed, count = observed_in(medium, spectra[at], facts[at]), count_layers(layers[at])
+        costs[at] = refine_layers(medium, observed, layers[at], count, steps, work)
+        energy, unexplained = (
+            model_change(medium, observed, layers[at], count, work),
+            unexplained_delay(medium, observed, layers[at], count),
+        )
+        weight, weights[at, last] = weights_of(medium, observed, energy, unexplained)
+        residuals[at, last] = unexplained
+        for layer in range(count):
+            jacobians[at, 2 * layer + 1, last] = layer_delay(medium, layers[at, layer, 1])[1]
+        for k in range(last):
+            residuals[at, k], weights[at, k] = work.residual[k], weight
+            for row in range(2 * count):
+                jacobians[at, row, k] = work.jacobian[row, k]
+    return costs, residuals, jacobians, weights
+
+
+@kernel
+def modelled_changes(medium: Medium, spectra: Array, layers: Array) -> Array:
+    """The spectrum that the layers add to the baseline, in each of a list of bins. `spectra` hold no change."""
+    work, changes = new_work(medium.wavelet.size), np.empty((len(layers), medium.wavelet.size), np.complex128)
+    for at in range(len(layers)):
+        model_change(
+            medium, observed_in(medium, spectra[at], np.zeros(4)), layers[at], count_layers(layers[at]), work
+        )
+        for k in range(medium.wavelet.size):
+            changes[at, k] = -work.residual[k]
+    return changes

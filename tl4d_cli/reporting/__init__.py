@@ -1,0 +1,1 @@
+"""What results say, as words, pictures and files for other tools."""

@@ -1,0 +1,259 @@
+"""The pictures and tables that stand beneath each of the report's answers."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tl4d_cli.arrays import median
+from tl4d_cli.io.netcdf import NetcdfFile
+from tl4d_cli.modelling.comparison import COMPARED, STATISTICS
+from tl4d_cli.reporting.findings import SOUND_PCT, blind_spots, records, rounded
+from tl4d_cli.reporting.mass_findings import add_anomaly_table, add_layer_table, add_vintage_table
+from tl4d_cli.reporting.page import Page
+from tl4d_cli.reporting.plots.avo import avo_figure, pressure_figure
+from tl4d_cli.reporting.plots.calibration import calibration_figure, has_checks
+from tl4d_cli.reporting.plots.framing import Framing
+from tl4d_cli.reporting.plots.layers import balance_figure, layers_figure
+from tl4d_cli.reporting.plots.maps import maps_figure
+from tl4d_cli.reporting.plots.plume import (
+    anomaly_figure,
+    growth_figure,
+    large_map,
+    leak_limit_figure,
+    section_figure,
+)
+from tl4d_cli.reporting.plots.results import result_figure
+from tl4d_cli.reporting.plots.series import series_figure
+
+SECTION_CAPTION = (
+    "The two surveys and their difference, on one scale. Dashed lines are the reservoir's top and bottom."
+)
+SUPPORTING = {  # kind of result: (heading, caption)
+    "pair": ("Sections", SECTION_CAPTION),
+    "shifts": (
+        "Time shifts",
+        "CO2 slows the reservoir, which delays every reflection beneath it. Grey bins are unreliable.",
+    ),
+    "amplitudes": (
+        "Amplitudes",
+        "The change at the top of the reservoir and within it, and how well the surveys repeat above it.",
+    ),
+    "impedance": (
+        "Impedance",
+        "CO2 lowers impedance. The tie of the well to the seismic data sets the scale.",
+    ),
+    "impedance_matrix": (
+        "Impedance matrix",
+        "These follow from the change in impedance, if only the fluid changed.",
+    ),
+    "horizon": ("Tracked horizon", "Grey bins are interpolated, or out of step with their neighbours."),
+    "elastic": ("Modelled rock properties", "From the flow model's saturations."),
+}
+BODY_TABLE = {  # column: (heading, digits)
+    "body": ("Body", 6),
+    "kind": ("Kind", 0),
+    "area_m2": ("Area (m²)", 3),
+    "bins": ("Bins", 9),
+    "iline": ("Inline", None),
+    "xline": ("Crossline", None),
+    "time_ms": ("Time (ms)", None),
+    "mean_pulldown_ms": ("Mean pull-down (ms)", 2),
+    "largest_pulldown_ms": ("Largest (ms)", 2),
+    "reliable_pct": ("Reliable (%)", None),
+    "least_mass_t": ("Least CO2 (t)", 2),
+    "most_mass_t": ("Most CO2 (t)", 2),
+    "injectors": ("Injectors", 0),
+    "outside_boundary_pct": ("Outside boundary (%)", 2),
+}
+
+
+def vintage_of(dataset: NetcdfFile) -> str:
+    return str(dataset.attributes["vintage"]) or Path(dataset.name).stem
+
+
+def add_large_map(page: Page, plume: NetcdfFile) -> None:
+    outline = "The black bar marks" if plume.grid.is_line else "The black line encloses"
+    caption = (
+        f"{outline} the part of the reservoir that has changed. CO2 delays "
+        "the reflections beneath it: this is the pull-down."
+    )
+    page.picture(large_map(plume), caption)
+
+
+def add_plume(page: Page, plumes: Sequence[NetcdfFile], series: NetcdfFile | None) -> None:
+    for plume in plumes[-1:]:
+        _add_bodies(page, [body for body in records(plume, "body") if body["kind"] == "plume"])
+        if stray := int(np.sum((plume.read_map("plume") > 0) & (plume.read_map("body_number") == 0))):
+            page.paragraph(f"Scattered bins that are marked, but too weakly to count as a body: {stray:,}.")
+        figure, line = section_figure(plume)
+        page.picture(figure, f"{line}. {SECTION_CAPTION} The black bar marks the plume.")
+    if series:
+        page.heading("Growth", 4)
+        page.picture(series_figure(series), "A noisier survey shows less of a plume's thin edge.")
+    elif len(plumes) > 1:
+        page.heading("Growth", 4)
+        names = [vintage_of(dataset) for dataset in plumes]
+        vintages = {
+            name if names.count(name) == 1 else dataset.name: dataset for name, dataset in zip(names, plumes)
+        }
+        page.picture(
+            growth_figure(vintages),
+            "A noisier survey shows less of a plume's thin edge, so compare the limits too.",
+        )
+        page.table(
+            ("Vintage", "Plume bins", "Bins changed above", "Pull-down limit (ms)"),
+            [_growth_row(*item) for item in vintages.items()],
+        )
+
+
+def add_pressure(page: Page, pressure: NetcdfFile | None, avo: NetcdfFile | None) -> None:
+    if pressure:
+        page.picture(
+            pressure_figure(pressure), "Pressure and CO2, told apart by how each changes P and S impedance."
+        )
+    if avo:
+        page.picture(avo_figure(avo), "The impedances that the angle stacks give, and their tie to the well.")
+
+
+def add_mass(page: Page, layers: NetcdfFile | None, series: NetcdfFile | None) -> None:
+    if layers:
+        if np.isfinite(layers.read("mass")):
+            page.picture(
+                balance_figure(layers),
+                "The mass balance. Each bar is the best estimate, and each line its range.",
+            )
+        add_layer_table(page, layers)
+        page.picture(layers_figure(layers), "The layers that were fitted, and what they leave unexplained.")
+    if series:
+        add_vintage_table(page, series)
+
+
+def add_anomalies(page: Page, plume: NetcdfFile | None, series: NetcdfFile | None) -> None:
+    if plume:
+        bodies, kept = records(plume, "body"), plume.read("anomaly") if "anomaly" in plume else ()
+        _add_bodies(page, [body for body in bodies if body["kind"] != "plume"])
+        caption = (
+            "Evidence is in standard deviations of the noise (sigma). Chance "
+            "gives up to about 4 in the reservoir, and 5.5 above it."
+        )
+        page.picture(maps_figure(plume, ("significance", "overburden_significance")), caption)
+        for number, body in enumerate(body for body in bodies if body["body"] in kept):
+            figure, line = anomaly_figure(plume, number, body["kind"], body["time_ms"])
+            page.heading(f"Body {body['body']:.0f}, in the {body['kind']}", 4)
+            page.picture(
+                figure, f"{line}, through the change at {body['time_ms']:.0f} ms, which the box marks."
+            )
+    if series:
+        add_anomaly_table(page, series)
+
+
+def add_limits(page: Page, plume: NetcdfFile | None) -> None:
+    if plume and "leak_limit" in plume:
+        page.picture(
+            leak_limit_figure(plume),
+            "The smallest leak that would have been found, against depth and over the survey.",
+        )
+    if plume:
+        caption = (
+            "In the reservoir, the smallest change that would be marked in one bin alone. "
+            "Above it, the faintest leak that would be found."
+        )
+        page.picture(
+            maps_figure(plume, ("pulldown_limit", "amplitude_limit_pct", "overburden_limit_pct")), caption
+        )
+    page.heading("What these data cannot show", 4)
+    page.points(blind_spots(plume))
+
+
+def add_comparisons(page: Page, comparisons: Sequence[NetcdfFile]) -> None:
+    for dataset in comparisons:
+        page.picture(
+            result_figure(dataset, [])[0],
+            "Observed, predicted and residual maps, on one scale for each quantity.",
+        )
+        rows = [
+            [
+                row["prediction"],
+                f"{row['rank']:.0f}",
+                f"{meaning} ({units})",
+                *(rounded(row[f"{key}_{name}"]) for name in STATISTICS),
+            ]
+            for row in sorted(records(dataset, "prediction"), key=lambda row: row["rank"])
+            for key, (units, meaning) in COMPARED.items()
+            if f"{key}_slope" in row
+        ]
+        page.table(
+            (
+                "Prediction",
+                "Rank",
+                "Quantity",
+                "Correlation",
+                "Slope",
+                "RMS misfit",
+                "In standard errors",
+                "Overlap",
+            ),
+            rows,
+        )
+
+
+def add_repeatability(page: Page, repeated: NetcdfFile | None, pair: NetcdfFile | None) -> None:
+    if repeated:
+        before, after = (rounded(median(repeated.read_map(name))) for name in ("nrms_before", "nrms_after"))
+        page.paragraph(
+            f"Above the reservoir, where nothing should change, the surveys differed by {before} % (NRMS) "
+            f"before calibration and by {after} % after it."
+        )
+        page.picture(
+            maps_figure(repeated, ("nrms_before", "nrms_after")), "NRMS before and after calibration."
+        )
+    if pair and has_checks(pair):
+        caption = "Calibration should remove the difference above the reservoir, and keep that within it."
+        page.picture(calibration_figure(pair, Framing()), caption)
+
+
+def add_supporting(page: Page, datasets: Sequence[NetcdfFile]) -> None:
+    has_sections = any(dataset.kind == "plume" for dataset in datasets)
+    shown = [
+        item
+        for kind in SUPPORTING
+        for item in datasets
+        if item.kind == kind and not (has_sections and kind == "pair")
+    ]
+    if shown:
+        page.heading("Supporting results")
+    for dataset in shown:
+        heading, caption = SUPPORTING[dataset.kind]
+        page.heading(heading, 3)
+        page.picture(
+            result_figure(dataset, ["baseline", "monitor", "difference"] * (dataset.kind == "pair"))[0],
+            caption,
+        )
+
+
+def _growth_row(name: str, dataset: NetcdfFile) -> list[str]:
+    counts = (f"{(dataset.read_map(key) > 0).sum():,}" for key in ("body_number", "overburden_anomaly"))
+    return [name, *counts, rounded(median(dataset.read_map("pulldown_limit")))]
+
+
+def _add_bodies(page: Page, bodies: list[dict[str, Any]]) -> None:
+    shown = [
+        key for key in BODY_TABLE if any(key in body and body[key] == body[key] != "" for body in bodies)
+    ]
+    if bodies:
+        page.table(
+            [BODY_TABLE[key][0] for key in shown], [[_cell(body, key) for key in shown] for body in bodies]
+        )
+
+
+def _cell(body: dict[str, Any], key: str) -> str:
+    digits, reliable_pct = BODY_TABLE[key][1], body.get("reliable_pct", 100)
+    if digits == 0:
+        return str(body[key])
+    text = rounded(body[key], digits or 1) if digits or np.isnan(body[key]) else f"{body[key]:.0f}"
+    if key == "largest_pulldown_ms" and 0 < reliable_pct < 100:
+        return f"at least {text}"
+    from_every_bin = key in ("mean_pulldown_ms", "least_mass_t", "most_mass_t") and text != "-"
+    return f"{text} (doubtful)" if from_every_bin and reliable_pct < SOUND_PCT else text

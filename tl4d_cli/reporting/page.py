@@ -1,0 +1,97 @@
+"""A self-contained HTML page. Every method takes plain text and escapes it."""
+
+import base64
+import gc
+import io
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from importlib.resources import files
+from string import Template
+
+from matplotlib.figure import Figure
+
+from tl4d_cli.io.files import PathLike, safe_output
+
+Point = tuple[str, str, bool]  # a lead in bold, the rest, and whether it calls for action
+MOST_COLUMNS = 9  # that fit a printed page
+LONGEST_WORD = 16  # in a cell: a longer one may be broken
+
+
+class Page:
+    def __init__(self, title: str, byline: str) -> None:
+        self._title, self._byline = title, byline
+        self._parts: list[str] = []
+
+    def heading(self, text: str, level: int = 2) -> None:
+        self._parts.append(f'<h{level} id="{_anchor(text)}">{escape(text)}</h{level}>')
+
+    def facts(self, facts: Mapping[str, str]) -> None:
+        items = (f"<dt>{escape(name)}</dt><dd>{escape(text)}</dd>" for name, text in facts.items())
+        self._parts.append(f"<dl>{''.join(items)}</dl>")
+
+    def verdicts(self, answers: Iterable[tuple[str, Sequence[Point]]]) -> None:
+        """Each question with the lead of its first point. It says if other points call for action."""
+        rows = []
+        for question, ((verdict, _, alert), *others) in answers:
+            more = sum(point[2] for point in others)
+            note = f' <span class="alert">{more} more {"point needs" if more == 1 else "points need"} attention.</span>'
+            link = f'<a href="#{_anchor(question)}">{escape(question)}</a>'
+            rows.append(
+                f"<tr><th>{link}</th><td>{_lead(verdict, alert, 'span')}{note * bool(more)}</td></tr>"
+            )
+        self._parts.append(f'<table class="verdicts">{"".join(rows)}</table>')
+
+    def paragraph(self, text: str) -> None:
+        self._parts.append(f"<p>{escape(text)}</p>")
+
+    def code(self, lines: Iterable[str]) -> None:
+        self._parts.append("<pre>" + "\n".join(map(escape, lines)) + "</pre>")
+
+    def points(self, points: Iterable[Point]) -> None:
+        items = (f"<li>{_lead(lead, alert)} {escape(rest)}</li>" for lead, rest, alert in points)
+        self._parts.append(f"<ul>{''.join(items)}</ul>")
+
+    def table(self, headings: Sequence[str], rows: Iterable[Sequence[str]], style: str = "figures") -> None:
+        """A table that is too wide to print is split. Each part repeats the first column."""
+
+        def row(tag: str, cells: Sequence[str], columns: Sequence[int]) -> str:
+            marks = (' class="long"' * bool(re.search(rf"\S{{{LONGEST_WORD}}}", cells[k])) for k in columns)
+            return (
+                "<tr>"
+                + "".join(f"<{tag}{mark}>{escape(cells[k])}</{tag}>" for k, mark in zip(columns, marks))
+                + "</tr>"
+            )
+
+        rows, others = list(rows), range(1, len(headings))
+        width = math.ceil(len(others) / math.ceil(len(others) / (MOST_COLUMNS - 1)))
+        for first in range(0, len(others), width):
+            columns = [0, *others[first : first + width]]
+            body = "".join(row("td", cells, columns) for cells in rows)
+            self._parts.append(
+                f'<table class="{style}"><thead>{row("th", headings, columns)}</thead><tbody>{body}</tbody></table>'
+            )
+
+    def picture(self, figure: Figure, caption: str) -> None:
+        figure.savefig(png := io.BytesIO(), format="png", dpi=110)
+        figure.clear()
+        gc.collect(1)  # a figure refers to itself, and a large survey's map holds tens of MiB
+        image = f'<img alt="{escape(caption)}" src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
+        self._parts.append(f"<figure>{image}<figcaption>{escape(caption)}</figcaption></figure>")
+
+    def save(self, output: PathLike, inputs: Iterable[PathLike]) -> None:
+        template = Template((files("tl4d_cli") / "templates" / "report.html").read_text())
+        text = template.substitute(
+            title=escape(self._title), byline=escape(self._byline), body="\n".join(self._parts)
+        )
+        with safe_output(output, inputs) as path:
+            path.write_text(text, encoding="utf-8", errors="replace")
+
+
+def _lead(text: str, alert: bool, tag: str = "strong") -> str:
+    return f'<{tag} class="{"alert" if alert else "lead"}">{escape(text)}</{tag}>'
+
+
+def _anchor(text: str) -> str:
+    return "-".join(re.findall("[a-z0-9]+", text.lower()))

@@ -1,0 +1,133 @@
+"""Where things lie in a picture: axes in metres, outlines, wells and the permit."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from tl4d_cli.arrays import Array
+from tl4d_cli.io.netcdf import NetcdfFile
+from tl4d_cli.io.outlines import map_positions, positions_at, trace_outline
+from tl4d_cli.reporting.plots.style import AXIS_LABELS, plain
+from tl4d_cli.survey.grid import Grid
+from tl4d_cli.wells.placing import PlacedWell
+
+Legend: TypeAlias = dict[str, Any]
+OUTLINES = {  # map: (label, colour)
+    "body_number": ("plume", "black"),
+    "co2_present": ("CO2", "black"),
+    "pressure_front": ("pressure front", "magenta"),
+    "overburden_anomaly": ("change above the reservoir", "darkorange"),
+    "underburden_anomaly": ("change beneath it", "darkviolet"),
+}
+LABEL_BOX = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+
+
+def label_map(axes: Axes, grid: Grid) -> None:
+    """For axes on which `map_positions` are drawn."""
+    if grid.x is None:
+        axes.set(xlabel=AXIS_LABELS[grid.dims[1]], ylabel=AXIS_LABELS[grid.dims[0]])
+    else:
+        unit, points = "m" if grid.xy_unit_m == 1 else "ft", map_positions(grid)
+        axes.set(xlabel=f"Easting ({unit})", ylabel=f"Northing ({unit})")
+        if np.ptp(points.real) / 6 < np.ptp(points.imag) < 6 * np.ptp(points.real):
+            axes.set_aspect("equal")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(4 if grid.x is not None else 6, integer=True))
+    axes.tick_params(labelbottom=True, labelleft=True, labelsize=8)
+    axes.ticklabel_format(useOffset=False, style="plain")
+
+
+def label_corners(axes: Axes, grid: Grid) -> None:
+    """Findings name bins by their line numbers, which a map in metres does not show."""
+    points = map_positions(grid)
+    for row, column in ((0, 0), (0, -1), (-1, 0), (-1, -1)):
+        at, inward = points[row, column], points.mean() - points[row, column]
+        text = f"IL {grid.rows[row]}, XL {grid.columns[column]}"
+        sides: Any = {
+            "ha": ("right", "left")[int(inward.real > 0)],
+            "va": ("top", "bottom")[int(inward.imag > 0)],
+        }
+        axes.text(at.real, at.imag, text, fontsize=8, bbox=LABEL_BOX, **sides)
+
+
+def label_along(axes: Axes, grid: Grid, axis: int, index: int = 0) -> None:
+    """For axes on which the numbers along one row (`axis` 0) or column are drawn. Metres go beneath them."""
+    numbers = grid.rows if axis else grid.columns
+    axes.set_xlabel(AXIS_LABELS[grid.dims[1 - axis]])
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.ticklabel_format(useOffset=False)
+    if grid.x is None or grid.y is None or numbers.size < 2:
+        return
+    metres = np.r_[0, np.cumsum(abs(np.diff((grid.x + 1j * grid.y).take(index, axis))))]
+    ticks = [tick for tick in MaxNLocator(5).tick_values(0, metres[-1]) if 0 <= tick <= metres[-1]]
+    beneath = axes.secondary_xaxis("bottom")
+    beneath.set_xticks(np.interp(ticks, metres, numbers), [f"{tick:.0f}" for tick in ticks])
+    beneath.set_xlabel("Distance along the line (m)")
+    axes.tick_params(axis="x", top=True, labeltop=True, bottom=False, labelbottom=False, labelsize=8)
+    axes.xaxis.set_label_position("top")
+    axes.xaxis.label.set_fontsize(8)
+
+
+def outline_masks(dataset: NetcdfFile) -> dict[str, Array]:
+    return {name: dataset.read_map(name) > 0 for name in OUTLINES if name in dataset.maps}
+
+
+def draw_outline(axes: Axes, grid: Grid, mask: Array, colour: Any, height: float = 0.04) -> None:
+    """On a line, it is a bar at this share of the axes' height."""
+    if mask.any() and grid.is_line:
+        along = grid.columns if grid.shape[0] == 1 else grid.rows
+        bar = np.where(mask.ravel(), height, np.nan)
+        axes.plot(along, bar, color=colour, linewidth=4, transform=axes.get_xaxis_transform())
+    elif mask.any():
+        for ring in (ring for polygon in trace_outline(grid, mask) for ring in polygon):
+            axes.plot(ring.real, ring.imag, color=colour, linewidth=1.6)
+
+
+def draw_site(axes: Axes, dataset: NetcdfFile) -> Legend:
+    """What the result holds of outlines, the permit and injectors."""
+    legend: Legend = {}
+    for number, (name, mask) in enumerate(outline_masks(dataset).items()):
+        label, colour = OUTLINES[name]
+        draw_outline(axes, dataset.grid, mask, colour, 0.04 + 0.04 * number)
+        legend |= {label: Line2D([], [], color=colour, linewidth=2)} if mask.any() else {}
+    return legend | draw_permit(axes, dataset)
+
+
+def permit_points(dataset: NetcdfFile, item: str) -> Array:
+    """Of the "boundary", as closed rings with NaN between them, or of each "injector"."""
+    points = dataset.read(f"{item}_x") + 1j * dataset.read(f"{item}_y")
+    return np.r_[points, points[0]] if item == "boundary" and not np.isnan(points).any() else points
+
+
+def draw_permit(axes: Axes, dataset: NetcdfFile) -> Legend:
+    legend: Legend = {}
+    if "boundary_x" in dataset and not dataset.grid.is_line:
+        ring = permit_points(dataset, "boundary")
+        (legend["boundary"],) = axes.plot(ring.real, ring.imag, "--", color="seagreen", linewidth=1.2)
+    if "injector" in dataset and not dataset.grid.is_line:
+        for name, at in zip(dataset.read_text("injector"), permit_points(dataset, "injector")):
+            legend["injector"] = _mark(axes, at, name, "v")
+    return legend
+
+
+def draw_wells(axes: Axes, grid: Grid, wells: Sequence[PlacedWell]) -> None:
+    for well in wells:
+        if grid.is_line:
+            at = grid.columns[well.bin[1]] if grid.shape[0] == 1 else grid.rows[well.bin[0]]
+            axes.axvline(at, color="black", linewidth=0.8)
+            axes.text(at, 0.9, plain(well.name[:24]), fontsize=8, transform=axes.get_xaxis_transform())
+        else:
+            path = positions_at(grid, well.rows, well.columns)
+            axes.plot(path.real, path.imag, color="black", linewidth=1)
+            _mark(axes, path[0], well.name, "o")
+
+
+def _mark(axes: Axes, at: complex, name: str, marker: str) -> Line2D:
+    axes.annotate(
+        plain(name[:24]), (at.real, at.imag), (6, 4), textcoords="offset points", fontsize=8, bbox=LABEL_BOX
+    )
+    return axes.plot(at.real, at.imag, marker, color="white", markeredgecolor="black")[0]

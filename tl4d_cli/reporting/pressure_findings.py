@@ -1,0 +1,59 @@
+"""What `invert-avo` and `separate` say, in plain words."""
+
+import numpy as np
+
+from tl4d_cli.arrays import percentile
+from tl4d_cli.io.netcdf import NetcdfFile
+from tl4d_cli.reporting.findings import area_text, rounded
+from tl4d_cli.reporting.page import Point
+
+
+def pressure_findings(dataset: NetcdfFile) -> list[Point]:
+    facts, doubts = dataset.attributes, str(dataset.attributes["doubtful_because"])
+    mark, bins = " (doubtful)" * bool(doubts), int(dataset.read_map("pressure_front").sum())
+    limit = f"A rise of {rounded(facts['smallest_detectable_rise_mpa'])} MPa would have shown."
+    rest = f"{doubts} {limit} {facts['assumptions']}".strip()
+    if not bins:
+        return [(f"No rise in pore pressure is detected{mark}.", rest, bool(doubts))]
+    rise, size = rounded(facts["typical_rise_mpa"]), area_text(facts["front_area_m2"], bins)
+    points = [(f"The pore pressure has risen by about {rise} MPa over {size}{mark}.", rest, bool(doubts))]
+    if facts["front_reaches_the_edge"]:
+        points.append(
+            (
+                "The pressure front reaches the edge of the survey.",
+                "How much further it goes is not known.",
+                True,
+            )
+        )
+    if (outside_pct := facts.get("front_outside_boundary_pct")) is not None:
+        points.append(
+            (
+                f"The pressure front crosses the boundary{mark}.",
+                f"{rounded(outside_pct)} % of its area is outside.",
+                True,
+            )
+            if outside_pct
+            else (f"The pressure front lies inside the boundary{mark}.", "", False)
+        )
+    return points
+
+
+def avo_findings(dataset: NetcdfFile) -> list[Point]:
+    doubts, reliable = str(dataset.attributes["doubtful_because"]), dataset.read_map("reliable") == 1
+    mark = " (doubtful)" * bool(doubts or not reliable.any())
+    falls = [
+        rounded(
+            max(
+                -percentile(dataset.read_map(f"reservoir_{name}_change_pct")[reliable | ~reliable.any()], 1),
+                0,
+            )
+        )
+        for name in ("ai", "si")
+    ]
+    lead = (
+        "Where they fell most, the reservoir's P impedance fell by "
+        f"{falls[0]} % and its S impedance by {falls[1]} %{mark}."
+    )
+    angles = ", ".join(f"{angle:g}" for angle in np.round(dataset.read("angle"), 1))
+    text = f"{doubts} The stacks are at {angles} degrees. CO2 lowers P impedance, and pressure lowers both."
+    return [(lead, text.strip(), bool(doubts))]

@@ -1,0 +1,124 @@
+"""The questions that a storage permit asks, each with one verdict and the findings behind it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from tl4d_cli.errors import Tl4dError
+from tl4d_cli.io.netcdf import NetcdfFile
+from tl4d_cli.reporting import evidence, findings
+from tl4d_cli.reporting.mass_findings import anomaly_trends, growth_finding, layer_findings
+from tl4d_cli.reporting.page import Page, Point
+from tl4d_cli.reporting.pressure_findings import avo_findings, pressure_findings
+from tl4d_cli.survey.provenance import Provenance
+from tl4d_cli.survey.regrid import find_overlap
+
+KINDS = (*evidence.SUPPORTING, "plume", "co2", "series", "avo", "pressure", "comparison")
+UNKNOWN = "This report cannot say."
+
+
+@dataclass(frozen=True)
+class Answer:
+    question: str
+    points: list[Point]  # the first one's lead is the verdict
+    add_evidence: Callable[[Page], None]
+
+
+class Results:
+    """Several results of one kind are vintages, oldest first. The findings are those of the last."""
+
+    def __init__(self, datasets: Sequence[NetcdfFile]) -> None:
+        for dataset in datasets:
+            if dataset.kind not in KINDS:
+                raise Tl4dError(
+                    f"{dataset.name} is not a result to report: give the output "
+                    "of plume, calibrate, clm-shift or the like."
+                )
+        self.datasets, plumes = datasets, [dataset for dataset in datasets if dataset.kind == "plume"]
+        for earlier in plumes[:-1]:  # refuses surveys of another place
+            find_overlap(plumes[-1].grid, earlier.grid, f"{earlier.name} and {plumes[-1].name}")
+
+    def every(self, *kinds: str) -> list[NetcdfFile]:
+        return [dataset for dataset in self.datasets if dataset.kind in kinds]
+
+    def latest(self, kind: str) -> NetcdfFile | None:
+        return next(reversed(self.every(kind)), None)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        outdated = [
+            dataset for kind in ("plume", "co2", "avo", "pressure") for dataset in self.every(kind)[:-1]
+        ]
+        return sum((item.provenance for item in self.datasets if item not in outdated), Provenance()).warnings
+
+
+def answers(results: Results) -> list[Answer]:
+    return [answer(results) for answer in (_where, _pressure, _mass, _leaks, _missed, _model, _quality)]
+
+
+def _where(results: Results) -> Answer:
+    plume, series = results.latest("plume"), results.latest("series")
+    unknown = [("The plume was not outlined.", "Run tl4d plume to test for CO2 and for leaks.", False)]
+    points = findings.plume_findings(plume) if plume else unknown
+    points += [growth_finding(series)] if series else []
+    others = results.every("impedance", *(() if plume else ("shifts", "amplitudes")))
+    points += [point for dataset in others for point in findings.findings_of(dataset)]
+    return Answer(
+        "Where is the CO2?", points, partial(evidence.add_plume, plumes=results.every("plume"), series=series)
+    )
+
+
+def _pressure(results: Results) -> Answer:
+    pressure, avo = results.latest("pressure"), results.latest("avo")
+    unknown = [
+        (UNKNOWN, "One stack cannot tell pressure from CO2. With angle stacks, tl4d separate does.", False)
+    ]
+    points = (pressure_findings(pressure) if pressure else unknown) + (avo_findings(avo) if avo else [])
+    return Answer(
+        "How far does the pressure reach?", points, partial(evidence.add_pressure, pressure=pressure, avo=avo)
+    )
+
+
+def _mass(results: Results) -> Answer:
+    plume, layers = results.latest("plume"), results.latest("co2")
+    points = layer_findings(layers) if layers else findings.mass_findings(plume) if plume else []
+    unknown = [(UNKNOWN, "With a well and a rock, tl4d invert-co2 gives the tonnes in each layer.", False)]
+    add = partial(evidence.add_mass, layers=layers, series=results.latest("series"))
+    return Answer("How much is stored?", points or unknown, add)
+
+
+def _leaks(results: Results) -> Answer:
+    plume, series = results.latest("plume"), results.latest("series")
+    points = findings.leak_findings(plume) if plume else [(UNKNOWN, "tl4d plume searches for leaks.", False)]
+    points += anomaly_trends(series) if series else []
+    return Answer("Has any leaked?", points, partial(evidence.add_anomalies, plume=plume, series=series))
+
+
+def _missed(results: Results) -> Answer:
+    plume = results.latest("plume")
+    points = (
+        findings.limit_findings(plume)
+        if plume
+        else [(UNKNOWN, "tl4d plume gives the detection limit.", False)]
+    )
+    return Answer("What could have been missed?", points, partial(evidence.add_limits, plume=plume))
+
+
+def _model(results: Results) -> Answer:
+    comparisons = results.every("comparison")
+    unknown = [(UNKNOWN, "tl4d compare holds a flow simulation against these results.", False)]
+    points = findings.model_findings(comparisons) if comparisons else unknown
+    return Answer(
+        "Does the flow model agree?", points, partial(evidence.add_comparisons, comparisons=comparisons)
+    )
+
+
+def _quality(results: Results) -> Answer:
+    candidates = (results.latest("plume"), *reversed(results.datasets))
+    repeated = next((dataset for dataset in candidates if dataset and "nrms_after" in dataset), None)
+    points = [
+        findings.repeatability_finding(repeated),
+        *(("A step warned:", text, True) for text in results.warnings),
+    ]
+    add = partial(evidence.add_repeatability, repeated=repeated, pair=results.latest("pair"))
+    return Answer("How good are the data?", points, add)

@@ -1,0 +1,1 @@
+"""A folder in which `make` processes each new survey."""

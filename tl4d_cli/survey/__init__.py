@@ -1,0 +1,1 @@
+"""The nouns that every subject shares: grids, cubes, pairs and horizons."""

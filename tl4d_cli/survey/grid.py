@@ -1,0 +1,207 @@
+"""Where a survey's traces and samples lie."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from tl4d_cli.arrays import Array, median
+from tl4d_cli.errors import Tl4dError
+from tl4d_cli.strips import bin_indices, count_where, each_strip, first_where, in_strips, value_range
+from tl4d_cli.survey.receivers import Receivers
+
+MOST_BINS = 100_000_000
+MOST_SAMPLES = 1_000_000
+FOOT_M = 0.3048
+ALL = slice(None)
+VSP_DIMS = ("shot", "depth", "samples")
+SOME_FIBRE, FROM_FIBRE = "fibre", "velocity from fibre"  # sensors
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Ascending inline numbers (rows), crossline numbers (columns) and sample times in ms."""
+
+    rows: Array
+    columns: Array
+    samples: Array
+    x: Array | None = None  # m, one per bin
+    y: Array | None = None
+    xy_unit_m: float = 1.0  # the unit of the survey's own coordinates, in which users give positions
+    dims: tuple[str, str, str] = ("iline", "xline", "samples")
+    # For VSP gathers, rows are shots and columns are depths in m. Positions are x + 1j y.
+    sources: Array | None = None
+    well: complex | None = None  # also on a stack made from gathers
+    sensor: str = ""  # "strain", "strain-rate", "velocity" or "velocity from fibre", if it is known
+    crs: str = ""  # of the survey's own coordinates, such as EPSG:23031
+    angle_deg: float | None = None  # of incidence, if this is known to be an angle stack
+    source_depths: Array | None = None  # in m beneath the wellhead, unless all are 0
+    receivers: Receivers | None = None  # unless the well is vertical
+    gauge_length_m: float = 0.0  # of a fibre, if it is known
+
+    def __repr__(self) -> str:
+        return f"<Grid {self.describe()}>"
+
+    @property
+    def is_vsp(self) -> bool:
+        return self.dims[0] == "shot"
+
+    @property
+    def offsets_m(self) -> Array:
+        assert self.sources is not None and self.well is not None
+        return abs(self.sources - self.well)
+
+    @property
+    def placed_receivers(self) -> Receivers:
+        return self.receivers or Receivers(np.full(self.columns.size, self.well or 0j), 1.0 * self.columns)
+
+    def source_depth(self, shot: int | np.integer) -> float:
+        return 0.0 if self.source_depths is None else float(self.source_depths[shot])
+
+    def receiver_offsets(self, shot: int) -> Array:
+        """From each receiver to the source, as x + 1j y."""
+        assert self.sources is not None
+        return np.asarray(self.sources[shot] - self.placed_receivers.positions)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows.size, self.columns.size
+
+    @property
+    def is_line(self) -> bool:
+        return min(self.shape) == 1
+
+    @property
+    def interval_ms(self) -> float:
+        if self.samples.size < 2:
+            return 1.0
+        return float(f"{(self.samples[-1] - self.samples[0]) / (self.samples.size - 1):.12g}")
+
+    def sample_at(self, time_ms: Array) -> Array:
+        """Times as fractional sample numbers."""
+        first, interval_ms = self.samples[0], self.interval_ms
+        return in_strips(lambda times: (np.asarray(times, float) - first) / interval_ms, np.asarray(time_ms))
+
+    def line_numbers(self) -> tuple[Array, Array]:
+        """Two maps that take no memory, and cannot be written to."""
+        return np.broadcast_to(self.rows[:, None], self.shape), np.broadcast_to(self.columns, self.shape)
+
+    def bin_size_m(self) -> tuple[float, float]:
+        """The distance between neighbouring rows and between neighbouring columns; NaN if unknown."""
+        if self.x is None or self.y is None:
+            return np.nan, np.nan
+        x, y = self.x, self.y
+        down, across = (
+            median(
+                in_strips(
+                    lambda x0, y0, x1, y1: np.hypot(x1 - x0, y1 - y0), x[one], y[one], x[next_], y[next_]
+                )
+            )
+            for one, next_ in ((np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:]))
+        )
+        return down, across
+
+    def part(self, rows: slice | Array, columns: slice | Array) -> "Grid":
+        bins = np.broadcast_arrays(np.arange(self.shape[0])[rows, None], np.arange(self.shape[1])[columns])
+        x, y = (
+            values if values is None else in_strips(values.__getitem__, tuple(bins))
+            for values in (self.x, self.y)
+        )
+        return replace(
+            self,
+            rows=self.rows[rows],
+            columns=self.columns[columns],
+            x=x,
+            y=y,
+            sources=None if self.sources is None else self.sources[rows],
+            source_depths=None if self.source_depths is None else self.source_depths[rows],
+            receivers=self.receivers and self.receivers[columns],
+        )
+
+    def nearest_bin(self, position_m: complex) -> tuple[int, int]:
+        distances = in_strips(lambda x, y: abs(x + 1j * y - position_m), self.x, self.y)
+        least = value_range(distances)[0]
+        row, column = first_where(lambda distances: distances == least, distances) or (0, 0)
+        return row, column
+
+    def name_bin(self, row: int, column: int) -> str:
+        return f"{self.dims[0]} {self.rows[row]:g}, {self.dims[1]} {self.columns[column]:g}"
+
+    def describe(self) -> str:
+        axes = zip(self.dims, (self.rows, self.columns, self.samples))
+        return ", ".join(
+            f"{span(axis)} ms" if name == "samples" else f"{name} {span(axis)}" + " m" * (name == "depth")
+            for name, axis in axes
+            if axis.size
+        )
+
+
+class Cube(Protocol):
+    """Traces on a grid. Any thread may read one, and it can be pickled for another process."""
+
+    @property
+    def grid(self) -> Grid: ...
+
+    def read(self, rows: slice, columns: slice, samples: slice = ALL) -> Array:
+        """A new C-ordered float32 array (rows, columns, samples), with NaN for no data."""
+        ...
+
+
+def span(axis: Array) -> str:
+    return f"{axis[0]:.10g}" if axis.size == 1 else f"{axis[0]:.10g} to {axis[-1]:.10g}"
+
+
+def check_size(name: str, bins: int, samples: int) -> None:
+    """Refuse sizes beyond any real survey, before anything is allocated for them."""
+    if bins > MOST_BINS:
+        raise Tl4dError(f"{name}: a grid of {bins:,} bins is over the limit of {MOST_BINS:,}.")
+    if samples > MOST_SAMPLES:
+        raise Tl4dError(f"{name}: traces of {samples:,} samples are over the limit of {MOST_SAMPLES:,}.")
+
+
+def fit_affine(rows: Array, columns: Array, x: Array, y: Array) -> tuple[Array, Array, Array]:
+    """Fit position = origin + (numbers - centre) @ steps where it is known, and return (centre, origin, steps)."""
+
+    def known_points() -> Iterator[Array]:
+        for parts in each_strip(rows, columns, x, y):
+            points = np.array([np.ravel(part) for part in parts], float)
+            known = np.isfinite(points[2] + points[3])
+            yield points if known.all() else points[:, known]
+
+    sums = np.sum([np.r_[points.sum(axis=1), points.shape[1]] for points in known_points()], axis=0)
+    means = sums[:4] / sums[4]
+    moments = np.sum(
+        [part[:2] @ part.T for part in (points - means[:, None] for points in known_points())], axis=0
+    )
+    return means[:2], means[2:], np.linalg.pinv(moments[:, :2], rcond=1e-12) @ moments[:, 2:]
+
+
+def at_origin(x: Array, y: Array) -> Array:
+    return np.asarray((x == 0) & (y == 0))
+
+
+def positions_m(x: Array, y: Array, unit_m: float, zero_is_unset: bool) -> tuple[Array, Array]:
+    def scaled(x: Array, y: Array) -> tuple[Array, Array]:
+        scales = np.where(at_origin(x, y) & zero_is_unset, np.nan, unit_m)
+        return x * scales, y * scales
+
+    return in_strips(scaled, x, y)
+
+
+def fill_positions(x: Array, y: Array) -> tuple[Array | None, Array | None]:
+    """Give empty bins the positions that their neighbours imply. None if no bin has one."""
+    count = count_where(lambda x, y: np.isfinite(x + y), x, y)
+    if count in (0, x.size):
+        return (x, y) if count else (None, None)
+    if min(x.shape) == 1:  # a line may be crooked
+        along, known = np.arange(x.size).reshape(x.shape), np.isfinite(x + y)
+        return np.interp(along, along[known], x[known]), np.interp(along, along[known], y[known])
+    bins = bin_indices(x.shape)
+    centre, origin, steps = fit_affine(*bins, x, y)
+
+    def filled(rows: Array, columns: Array, x: Array, y: Array) -> tuple[Array, Array]:
+        known, fitted = np.isfinite(x + y), origin + (np.dstack([rows, columns]) - centre) @ steps
+        return np.where(known, x, fitted[..., 0]), np.where(known, y, fitted[..., 1])
+
+    return in_strips(filled, *bins, x, y)

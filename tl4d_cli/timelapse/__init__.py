@@ -1,0 +1,1 @@
+"""Comparing two stacked surveys: calibration, time shifts and amplitudes."""

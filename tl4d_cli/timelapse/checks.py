@@ -1,0 +1,75 @@
+"""A little of the monitor as it was before calibration, which a pair keeps so that it can be checked by eye."""
+
+import numpy as np
+
+from tl4d_cli.arrays import Array
+from tl4d_cli.engine.pilot import Pilot
+from tl4d_cli.io.netcdf import NetcdfFile
+from tl4d_cli.io.netcdf_library import keeping_files_open
+from tl4d_cli.io.results import ResultWriter
+from tl4d_cli.strips import bin_indices, in_strips
+from tl4d_cli.survey.grid import ALL
+from tl4d_cli.survey.pair import Pair
+from tl4d_cli.survey.quantities import Quantity
+
+PILOT_RUNS = 16
+QUANTITIES = {
+    "section_before": Quantity(
+        "1", "one line of the monitor, before calibration", True, ("trace", "samples")
+    ),
+    "pilot_before": Quantity("1", "traces of the monitor, before calibration", True, ("pilot", "samples")),
+    "pilot_row": Quantity("1", "index of such a trace's inline", dims=("pilot",), dtype="i4"),
+    "pilot_column": Quantity("1", "index of such a trace's crossline", dims=("pilot",), dtype="i4"),
+}
+
+
+def keep_uncalibrated(result: ResultWriter, pair: Pair, pulldown: Array | None) -> None:
+    """The line with most pull-down, and short runs of traces from all over the survey."""
+    height, width = pair.grid.shape
+    row = height // 2
+    if pulldown is not None:
+        row = int(in_strips(lambda delays: np.nansum(delays**2, axis=1), pulldown).argmax())
+    line = pair.monitor.read(slice(row, row + 1) if width > 1 else ALL, ALL)
+    pilot = Pilot.spread_over(pair.grid, PILOT_RUNS)
+    rows, columns = (pilot.take(index).ravel() for index in bin_indices((height, width)))
+    result.write_all(
+        {
+            "section_before": line.reshape(-1, line.shape[2]),
+            "pilot_before": pilot.read(pair.monitor).reshape(rows.size, -1),
+            "pilot_row": rows,
+            "pilot_column": columns,
+        }
+    )
+    result.set_attributes(section_row=row)
+
+
+def overburden_spectra(dataset: NetcdfFile) -> tuple[Array, dict[str, Array], dict[str, Array]]:
+    """Hertz; the power of the baseline and of the monitor before and after; and those two's phase in degrees."""
+    grid, (rows, columns) = (
+        dataset.grid,
+        (dataset.read(f"pilot_{name}").astype(int) for name in ("row", "column")),
+    )
+    with keeping_files_open():
+        baseline, after = (
+            np.array([cube.read(slice(i, i + 1), slice(x, x + 1))[0, 0] for i, x in zip(rows, columns)])
+            for cube in map(dataset.cube, ("baseline", "monitor"))
+        )
+    traces = {"baseline": baseline, "before": dataset.read("pilot_before"), "after": after}
+    share = (
+        np.arange(grid.samples.size)
+        / np.maximum(grid.sample_at(dataset.read_map("top")[rows, columns]), 1)[:, None]
+    )
+    # The lower three quarters of the overburden: the shallowest is muted, or stretched.
+    taper = np.nan_to_num(np.sin(np.pi * np.clip((share - 0.25) / 0.72, 0, 1)) ** 2)
+    taper *= np.isfinite(sum(traces.values()))
+    spectra = {name: np.fft.rfft(np.nan_to_num(values) * taper) for name, values in traces.items()}
+
+    def product(name: str, other: str) -> Array:
+        weights = np.hanning(2 * (grid.samples.size // 150) + 3)
+        return np.convolve((spectra[name] * spectra[other].conj()).mean(axis=0), weights, "same")
+
+    return (
+        np.fft.rfftfreq(grid.samples.size, grid.interval_ms / 1000),
+        {name: product(name, name).real for name in spectra},
+        {name: np.angle(product(name, "baseline"), deg=True) for name in ("before", "after")},
+    )

@@ -1,0 +1,179 @@
+"""Preparing a pair for comparison: matching its wavelets, choosing its cycles, and aligning each block."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from tl4d_cli.arrays import Array
+from tl4d_cli.engine.blocks import Arrays, Block, Compute, Sink, run_blocks
+from tl4d_cli.kernels.alignment import Alignment, KnownJump
+from tl4d_cli.kernels.interpolation import compose_shifts, warp
+from tl4d_cli.kernels.reservoir_delay import restore_wavelet
+from tl4d_cli.strips import in_strips
+from tl4d_cli.survey.pair import Pair
+from tl4d_cli.timelapse.analysis import PairAnalysis, analyse_pair, horizon_samples
+from tl4d_cli.timelapse.pulldown import measure_pulldown
+from tl4d_cli.timelapse.windows import coverage, has_room_below
+
+log = logging.getLogger(__name__)
+
+ALIGNING_FLOATS_PER_SAMPLE = 6.5
+
+
+def announce_alignment(pair: Pair, calibrating: bool = False) -> None:
+    if calibrating and not pair.aligned:
+        log.info("The pair is not aligned, so it is calibrated first.")
+    elif not pair.aligned:
+        more = "" if pair.same_wavelet else " Gain and wavelet are not matched: calibrate does that."
+        log.info(f"The pair is not aligned, so time shifts are removed first.{more}")
+
+
+@dataclass(frozen=True, eq=False)
+class AlignedBlock:
+    """The traces of a block's target, and what was measured on them."""
+
+    baseline: Array
+    monitor: Array  # as given: not yet filtered or moved
+    matched: Array  # filtered, not yet moved
+    shifts: Array  # samples
+    alignment: Alignment
+
+
+class Aligner:
+    """The pull-down map chooses the cycle beneath the reservoir, for it sees beyond one block."""
+
+    def __init__(
+        self, pair: Pair, analysis: PairAnalysis, pulldown: Arrays | None = None, calibrating: bool = False
+    ) -> None:
+        self.pair, self.analysis, self.calibrating = pair, analysis, calibrating
+        self.tops, self.bottoms = horizon_samples(pair)
+        self.halo = analysis.scales.halo  # for `measure`
+        self.traces_halo = (0, 0) if pair.aligned else self.halo  # for `aligned_traces`
+        self.jump = None
+        if pulldown and not pair.aligned:
+            delay, error = (pulldown[name] for name in ("supported_delay", "pulldown_error"))
+            self.jump = KnownJump(
+                in_strips(lambda delay: np.nan_to_num(delay) / pair.grid.interval_ms, delay),
+                in_strips(lambda error: (np.nan_to_num(error) / pair.grid.interval_ms) ** 2, error),
+            )
+
+    def run(
+        self,
+        label: str,
+        job: Compute,
+        halo: tuple[int, int],
+        sink: Sink | None = None,
+        floats_per_sample: float = ALIGNING_FLOATS_PER_SAMPLE,
+    ) -> Arrays:
+        """Run a job that calls this aligner."""
+        grid = self.pair.grid
+        floats = floats_per_sample * grid.samples.size
+        return run_blocks(label, grid.shape, job, floats_per_bin=floats, halo=halo, sink=sink)
+
+    def measure(self, block: Block) -> AlignedBlock:
+        def core(traces: Array) -> Array:
+            return np.ascontiguousarray(traces[block.core])
+
+        # Each array is cut to the target as soon as its halo has served, to keep the memory low.
+        baseline = self.pair.baseline.read(*block.bins)
+        fixed, baseline = self.analysis.weighted(baseline), core(baseline)
+        monitor = self.pair.monitor.read(*block.bins)
+        matched, monitor = self.analysis.matched(monitor, block.bins), core(monitor)
+        moving, matched = self.analysis.weighted(matched), core(matched) if self.analysis.match else monitor
+        return AlignedBlock(baseline, monitor, matched, *self._align(fixed, moving, block, cautious=True))
+
+    def shifts(self, block: Block) -> Array:
+        """The shifts as they are measured. Those of `measure` are only the part that is safe to apply."""
+        fixed = self.analysis.weighted(self.pair.baseline.read(*block.bins))
+        moving = self.analysis.weighted(
+            self.analysis.matched(self.pair.monitor.read(*block.bins), block.bins)
+        )
+        return self._align(fixed, moving, block, cautious=False)[0]
+
+    def _align(self, fixed: Array, moving: Array, block: Block, cautious: bool) -> tuple[Array, Alignment]:
+        live = coverage(fixed, moving)["live"][block.core]
+        tops, bottoms = self.tops[block.bins], self.bottoms[block.bins]
+        jump = self.jump and self.jump.part(block.bins)
+        alignment = Alignment(
+            fixed, moving, tops, bottoms, self.analysis.scales, jump, self.analysis.weighted_pulse, cautious
+        )
+        shifts = alignment.shifts(block.core)
+        shifts[~live] = np.nan
+        return shifts, alignment
+
+    def total_shift_ms(self, shifts: Array, block: Block) -> Array:
+        """The recorded monitor's delay: `shifts`, which are overwritten, after any removed before."""
+        interval_ms = np.float32(self.pair.grid.interval_ms)
+        if self.pair.time_shift is not None:
+            shifts = compose_shifts(self.pair.time_shift.read(*block.target) / interval_ms, shifts)
+        shifts *= interval_ms
+        return shifts
+
+    def aligned_traces(self, block: Block) -> tuple[Array, Array]:
+        """The target's baseline, and its monitor with the time shifts removed, or fully calibrated."""
+        if self.pair.aligned:
+            return self.pair.baseline.read(*block.target), self.pair.monitor.read(*block.target)
+        measured = self.measure(block)
+        if self.calibrating:
+            return measured.baseline, self.calibrated(measured, block)[0]
+        return measured.baseline, self._moved(measured.monitor, measured, block)
+
+    def block_around(self, rows: slice, columns: slice) -> Block:
+        return Block.around(rows, columns, self.halo, self.pair.grid.shape)
+
+    def section(self, rows: slice, columns: slice) -> tuple[Array, Array]:
+        """The aligned traces along part of one line, as (trace, sample)."""
+        baseline, monitor = self.aligned_traces(self.block_around(rows, columns))
+        return baseline.reshape(-1, baseline.shape[2]), monitor.reshape(-1, monitor.shape[2])
+
+    def _moved(self, traces: Array, measured: AlignedBlock, block: Block) -> Array:
+        moved, pulse = warp(traces, measured.shifts), self.analysis.pulse
+        restore_wavelet(
+            traces,
+            measured.shifts,
+            measured.alignment.horizons(block.core),
+            pulse.wavelet,
+            pulse.inverse,
+            moved,
+        )
+        return moved
+
+    def calibrated(
+        self, measured: AlignedBlock, block: Block, shift: bool = True, gain: bool = True
+    ) -> tuple[Array, Array | None]:
+        """The calibrated monitor, and the gains that it was given."""
+        monitor = self._moved(measured.matched, measured, block) if shift else measured.matched.copy()
+        if not gain:
+            return monitor, None
+        gains = measured.alignment.gains(self.analysis.noise_ratio, block.core)
+        monitor *= gains
+        if shift and self.analysis.common_band:
+            # At frequencies that the monitor did not record, it shows no change. Left empty, they
+            # would put the baseline's own reflections into the difference.
+            unrecorded = self.analysis.common_band.apply(measured.baseline)
+            np.subtract(measured.baseline, unrecorded, out=unrecorded)
+            np.add(monitor, unrecorded, out=monitor, where=(monitor != 0) & (unrecorded == unrecorded))
+        return monitor, gains
+
+
+def prepare_pair(
+    pair: Pair,
+    analysis: PairAnalysis | None = None,
+    pulldown: Arrays | None = None,
+    max_shift_ms: float | None = None,
+) -> tuple[Aligner, Arrays | None]:
+    """The aligner, and the maps of the pull-down on which it rests. Those cost one pass over the surveys.
+
+    Without an `analysis`, the pair is readied for quantitative work: raw surveys will be fully calibrated,
+    and the pull-down is measured even if it has been removed. None means that it was not measured.
+    """
+    calibrating, wanted = analysis is None and not pair.same_wavelet, analysis is None or not pair.aligned
+    if analysis is None:
+        announce_alignment(pair, calibrating)
+        analysis = analyse_pair(
+            pair, max_shift_ms=max_shift_ms, match_spectrum=calibrating, match_phase=calibrating
+        )
+    if wanted and not pulldown and has_room_below(pair, analysis.scales.period):
+        pulldown = measure_pulldown(pair, analysis)
+    return Aligner(pair, analysis, pulldown, calibrating), pulldown

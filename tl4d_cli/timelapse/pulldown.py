@@ -1,0 +1,188 @@
+"""Measuring the pull-down: the shift below the reservoir minus the shift above it."""
+
+from functools import partial
+
+import numpy as np
+
+from tl4d_cli.arrays import Array, median, percentile, ratio
+from tl4d_cli.engine.blocks import Arrays
+from tl4d_cli.errors import Tl4dError
+from tl4d_cli.kernels.smoothing import box_mean, medians_around, significant_part, smooth_map
+from tl4d_cli.strips import in_strips, total
+from tl4d_cli.survey.pair import Pair
+from tl4d_cli.timelapse.analysis import PairAnalysis
+from tl4d_cli.timelapse.cycles import choose_cycles
+from tl4d_cli.timelapse.window_shifts import WindowShifts, total_shifts
+from tl4d_cli.timelapse.windows import (
+    LEAST_CORRELATION,
+    LEAST_PERIODS,
+    WINDOW_PERIODS,
+    low_fold_edges,
+    on_faults,
+    place_window,
+    reliable_bins,
+    samples_to_read,
+)
+
+LEAST_ERROR_SAMPLES = 1e-3  # the interpolation's own accuracy
+LEAST_SOUND_SHARE = 0.2  # of the bins that a reliable one is smoothed with
+MOST_WINDOW_PERIODS = 10
+CLEAN_NOISE = 0.15  # over the signal: an NRMS of 20 %, which is good repeatability
+FAIR_CORRELATION = 0.7  # beneath it, a bin that departs from its neighbours is as uncertain as that departure
+DEPARTURE_BINS = 2  # how far those neighbours lie
+# Of a delay: the excess of Backus's average over ray theory, for CO2 in a loose sand.
+MOST_MULTIPLE_SHARE = 0.2
+# The side lobes of the reservoir's change reach into the windows. On convolutional earths they cost this much.
+SIDE_LOBE_SHARE, SIDE_LOBE_PERIODS = 0.05, 0.005
+# The power of reflectivity rises as about this power of frequency (Walden and Hosken 1985).
+EARTH_SLOPE = 0.75
+LOG_FREQUENCY_VARIANCE = 0.18  # over a band of a little over two octaves
+
+
+def measure_pulldown(
+    pair: Pair,
+    analysis: PairAnalysis,
+    *,
+    method: str = "clm",
+    window_ms: float | None = None,
+    gap_ms: float | None = None,
+    may_advance: bool = False,
+) -> Arrays:
+    """The maps of `clm_shift`, and more for other steps.
+
+    Those are the unsmoothed `trace_` forms, `gaps` (the samples without data), and `supported_delay`:
+    the pull-down with its multiples, and zero where that is not significant. With `may_advance`, an earlier
+    monitor is as likely as a later one.
+    """
+    grid, scales = pair.grid, analysis.scales
+    # Longer windows average more noise away, but take in more of any shift that builds up outside the reservoir.
+    periods = np.clip(
+        WINDOW_PERIODS * analysis.noise_to_signal / CLEAN_NOISE, WINDOW_PERIODS, MOST_WINDOW_PERIODS
+    )
+    above, below = (
+        place_window(pair, side, scales.period, window_ms, gap_ms, periods) for side in ("above", "below")
+    )
+    margin = scales.max_shift + analysis.reach
+    samples = samples_to_read(above.extent[0], below.extent[1] + scales.max_shift, margin, grid.samples.size)
+    job = WindowShifts(pair, analysis, above, below, samples, method, may_advance)
+    found = job.run("Measuring shifts")
+    if not total(found["live"]):
+        raise Tl4dError(f"{pair.name}: no bin has data from both surveys around the reservoir.")
+    if "evidence" in found:
+        choose_cycles(found, job)
+    reach = 2 * scales.radii[0]
+    found |= in_strips(partial(_smoothed, analysis=analysis), found, halo=reach)
+    found |= _delay_of_multiples(found, scales.period, corrected=method == "clm")
+    bottoms = grid.sample_at(pair.horizons()[1])
+    found["variance"], doubts = in_strips(
+        partial(_variance_and_doubts, analysis=analysis), found, bottoms, halo=max(reach, DEPARTURE_BINS)
+    )
+    doubts["they lie on a low-fold edge"] = low_fold_edges(found["correlation_above"], found["rms_above"])
+    maps = in_strips(partial(_in_ms, interval_ms=grid.interval_ms), found)
+    return maps | {"reliable": reliable_bins(found["live"], doubts), "gaps": found["gaps"]}
+
+
+def _smoothed(found: Arrays, analysis: PairAnalysis) -> Arrays:
+    """The delay across the reservoir, trace by trace and smoothed, and the share of a wave that gets through."""
+    scales, (upper, lower) = analysis.scales, total_shifts(found)
+    trace_delay = np.where(found["live"], np.nan_to_num(lower - upper), np.nan)
+    # A silent window shows no shift, and only the range of the search bounds its error.
+    bounded = [np.fmin(found[f"variance_{side}"], scales.max_shift**2 / 3) for side in ("above", "below")]
+    trace_variance = LEAST_ERROR_SAMPLES**2 + bounded[0] + bounded[1]
+    delay, variance = smooth_map(trace_delay, trace_variance, scales.radii, analysis.noise_correlation)
+    below, above = (box_mean(found[f"gain_{side}"], scales.radii) for side in ("below", "above"))
+    return {
+        "trace_delay": trace_delay,
+        "trace_variance": trace_variance,
+        "delay": delay,
+        "variance": variance,
+        "supported": significant_part(delay, np.minimum(variance, (scales.period / 10) ** 2)),
+        "transmission": ratio(below, above, np.nan),
+    }
+
+
+def _delay_of_multiples(found: Arrays, period: float, corrected: bool) -> Arrays:
+    """The part of a delay, in samples, that is due to multiples inside thin layers, and its standard error.
+
+    A layer with reflection coefficient r, crossed in the phase x, dims a wave by D = 2 r^2 (1 - cos x)
+    on its way down and up, and retards it by 2 r^2 sin x radians (O'Doherty and Anstey 1971). That is
+    D s / x, where s is the slope of its reflection's log power against log frequency: 2 for a very
+    thin layer, and 0 from the tuning thickness on. x is taken as pi / 2, half-way to tuning.
+    The theory holds for weak dimming, so the correction fades as the dimming grows, and its error does not.
+    """
+    delay, transmission = found["delay"], found["transmission"]
+    least = percentile(in_strips(np.abs, delay), 40)
+    unchanged = in_strips(
+        lambda delay, share: np.where(abs(delay) <= least, share, np.nan), delay, transmission
+    )
+    if not (corrected and (usual := median(unchanged)) > 0):
+        return dict.fromkeys(("multiples", "multiples_error"), in_strips(np.zeros_like, delay))
+    scatter = 1.48 * median(in_strips(lambda shares: abs(shares / usual - 1), unchanged))
+    usual_blueness = median(found["usual_blueness"])
+
+    def retarded(delay: Array, transmission: Array, blueness: Array) -> Arrays:
+        dimming = np.clip(np.nan_to_num(1 - transmission / usual), 0, 1)
+        dimming *= ratio(dimming**2, dimming**2 + scatter**2)
+        slope = np.log(blueness / usual_blueness) / (2 * LOG_FREQUENCY_VARIANCE)
+        slope = np.clip(np.nan_to_num(slope + EARTH_SLOPE), -1, 2)
+        per_slope = 2 / np.pi * dimming * period / (2 * np.pi)
+        most = MOST_MULTIPLE_SHARE * np.maximum(delay, 0)
+        return {
+            "multiples": np.clip(np.maximum(1 - 2 * dimming**2, 0) * per_slope * slope, -most, most),
+            "multiples_error": np.minimum(1.2 * per_slope, most),
+        }
+
+    return in_strips(retarded, delay, transmission, found["bluer"])
+
+
+def _variance_and_doubts(found: Arrays, bottoms: Array, analysis: PairAnalysis) -> tuple[Array, Arrays]:
+    """The noise's variance with every other error added, and where each reason for doubt holds."""
+    scales, delay = analysis.scales, found["delay"]
+    side_lobes = np.minimum(SIDE_LOBE_SHARE * abs(delay), SIDE_LOBE_PERIODS * scales.period)
+    variance = (
+        found["variance"] + np.nan_to_num(found["spread"]) + found["multiples_error"] ** 2 + side_lobes**2
+    )
+    correlation = np.minimum(found["correlation_above"], found["correlation_below"])
+    suspect = on_faults(bottoms, scales.period) | (correlation < FAIR_CORRELATION)
+    departure = np.nan_to_num(delay - medians_around(delay, suspect & any(scales.radii), DEPARTURE_BINS))
+    variance += np.where(departure**2 > 4 * np.minimum(variance, (scales.period / 16) ** 2), departure**2, 0)
+
+    poor = _correlates_poorly(found, "above", analysis) | _correlates_poorly(found, "below", analysis)
+    ambiguous = np.logical_or.reduce(
+        [found[f"{doubt}_{side}"] for doubt in ("astray", "rivalled") for side in ("above", "below")]
+    )
+    variance += (ambiguous | poor) * (scales.period / 2) ** 2  # the cycle itself is in doubt
+    periods = np.minimum(found["periods_above"], found["periods_below"])
+    # A bin's cycle came to it through its neighbours.
+    sound_share = box_mean(np.where(found["live"], ~(poor | ambiguous), np.nan), scales.radii)
+    return variance, {
+        "a window holds under two periods of data": periods < LEAST_PERIODS,
+        "the surveys correlate poorly": poor | (not analysis.alike),
+        "another cycle fits as well": ambiguous,
+        "the error is large": variance >= (scales.period / 10) ** 2 + (delay / 8) ** 2,
+        "the bins around them correlate poorly": sound_share < LEAST_SOUND_SHARE,
+    }
+
+
+def _correlates_poorly(found: Arrays, side: str, analysis: PairAnalysis) -> Array:
+    """Smoothing lends a bin its neighbours' data, so their correlation counts along with its own."""
+    correlation = found[f"correlation_{side}"]
+    nearby = box_mean(correlation, analysis.scales.search_radii)
+    # Chance correlates less in a longer window.
+    least = LEAST_CORRELATION * np.sqrt(WINDOW_PERIODS / np.maximum(found[f"periods_{side}"], WINDOW_PERIODS))
+    return ~((nearby >= least) & (correlation >= 0.6 * nearby))
+
+
+def _in_ms(found: Arrays, interval_ms: float) -> Arrays:
+    times = {
+        "pulldown": found["delay"] - found["multiples"],
+        "pulldown_error": np.sqrt(found["variance"]),
+        "multiple_delay": found["multiples"],
+        "shift_above": total_shifts(found)[0],
+        "supported_delay": found["supported"],
+        "trace_pulldown": found["trace_delay"],
+        "trace_error": np.sqrt(found["trace_variance"]),
+    }
+    maps = {name: values * interval_ms for name, values in times.items()}
+    maps["correlation"] = np.nan_to_num(np.minimum(found["correlation_above"], found["correlation_below"]))
+    return {name: np.where(found["live"], values, np.nan) for name, values in maps.items()}

@@ -1,0 +1,98 @@
+"""Time shifts: the pull-down map, and cubes of shift and strain."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tl4d_cli.arrays import median
+from tl4d_cli.engine.blocks import Arrays, Block
+from tl4d_cli.errors import UsageError
+from tl4d_cli.io.files import PathLike
+from tl4d_cli.io.results import create_result
+from tl4d_cli.strips import count_where, masked, total, value_range
+from tl4d_cli.survey.pair import Pair
+from tl4d_cli.survey.quantities import PAIR_QUANTITIES, Quantity
+from tl4d_cli.timelapse.analysis import analyse_pair
+from tl4d_cli.timelapse.preparation import Aligner, prepare_pair
+from tl4d_cli.timelapse.pulldown import measure_pulldown
+from tl4d_cli.timelapse.windows import (
+    check_reservoir,
+)
+
+QUANTITIES = {
+    "shift_above": Quantity("ms", "time shift above the reservoir", signed=True),
+    "pulldown": Quantity("ms", "time shift below the reservoir minus that above", signed=True),
+    "pulldown_error": Quantity("ms", "standard error of the pull-down"),
+    "multiple_delay": Quantity("ms", "delay by thin layers' multiples, which the pull-down leaves out"),
+    "correlation": Quantity("1", "correlation after alignment, in the worse window"),
+    "reliable": Quantity("1", "1 where the measurement can be trusted", dtype="i1"),
+    "time_shift": PAIR_QUANTITIES["time_shift"],
+    "time_strain": Quantity("1", "time strain: the rate of change of the time shift", signed=True),
+}
+
+
+def clm_shift(
+    pair: Pair,
+    output: PathLike,
+    *,
+    method: str = "clm",
+    window_ms: float | None = None,
+    gap_ms: float | None = None,
+    smooth: int | None = None,
+    max_shift_ms: float | None = None,
+    volume: bool = False,
+) -> dict[str, Any]:
+    """Write the pull-down maps and, with `volume`, the shift and strain at every sample.
+
+    `method` is "clm", "textbook" or "xcorr". The gap defaults to one dominant period.
+    """
+    grid = pair.grid
+    with_maps = pair.top is not None or not volume
+    if with_maps:
+        check_reservoir(pair)
+    if volume and method != "clm":
+        raise UsageError(f"--method {method} makes maps only: leave out --volume or --method.")
+    match = method == "clm" and not pair.same_wavelet
+    analysis = analyse_pair(
+        pair, smooth=smooth, max_shift_ms=max_shift_ms, match_spectrum=match, match_phase=match
+    )
+    summary = {**pair.summary, "dominant_period_ms": analysis.scales.period * grid.interval_ms}
+    if match:
+        summary["phase_allowed_for_deg"] = analysis.phase_deg
+    with create_result(output, "shifts", grid, QUANTITIES, pair.provenance) as result:
+        maps: Arrays = {}
+        if with_maps:
+            maps = measure_pulldown(pair, analysis, method=method, window_ms=window_ms, gap_ms=gap_ms)
+            summary |= {
+                "live_bins": count_where(np.isfinite, maps["pulldown"]),
+                "reliable_bins": total(maps["reliable"]),
+                "samples_without_data": total(maps["gaps"]),
+                "median_shift_above_ms": median(maps["shift_above"]),
+                "largest_reliable_pulldown_ms": value_range(masked(maps["pulldown"], maps["reliable"]))[1],
+                "median_pulldown_error_ms": median(maps["pulldown_error"]),
+            }
+            result.write_all({name: maps[name] for name in maps if name in QUANTITIES})
+            result.write_all(dict(zip(("top", "bottom"), pair.horizons())))
+        if volume:
+            job = _ShiftCubes(prepare_pair(pair, analysis, maps)[0])
+            found = job.aligner.run("Shift volume", job, job.aligner.halo, result, floats_per_sample=4.5)
+            summary["largest_shift_ms"] = value_range(found["largest"])[1]
+    return summary
+
+
+@dataclass(frozen=True, eq=False)
+class _ShiftCubes:
+    aligner: Aligner
+
+    def __call__(self, block: Block) -> Arrays:
+        shifts = self.aligner.total_shift_ms(self.aligner.shifts(block), block)
+        strain = np.empty_like(shifts)  # np.gradient would make two more copies
+        np.subtract(shifts[..., 2:], shifts[..., :-2], out=strain[..., 1:-1])
+        strain[..., 0], strain[..., -1] = strain[..., 1], strain[..., -2]
+        strain /= 2 * self.aligner.pair.grid.interval_ms
+        return {
+            "time_shift": shifts,
+            "time_strain": strain,
+            "largest": np.maximum(shifts.max(axis=2), -shifts.min(axis=2)),
+        }

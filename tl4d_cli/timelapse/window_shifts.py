@@ -1,0 +1,142 @@
+"""The pass over the surveys that measures a shift above the reservoir and one below it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tl4d_cli.arrays import Array, ratio
+from tl4d_cli.engine.blocks import Arrays, Block, run_blocks
+from tl4d_cli.kernels.amplitudes import energy_and_slope
+from tl4d_cli.kernels.filters import convolve
+from tl4d_cli.kernels.smoothing import box_mean, box_sum
+from tl4d_cli.survey.pair import Pair
+from tl4d_cli.timelapse.analysis import PairAnalysis
+from tl4d_cli.timelapse.windows import NOWHERE, Window, coverage, measure_shift, refine_shift, search_stride
+
+EVIDENCE_SCALE = 60  # the evidence for a lag is minus this times log(1 - correlation^2), which fits a byte
+# CO2 never advances the monitor. This is worth a correlation of 0.35, so clear data overrule it.
+ADVANCE_COST = 8.0
+
+
+def total_shifts(found: Arrays) -> tuple[Array, Array]:
+    """The recorded monitor's delay in each window."""
+    upper = np.nan_to_num(found["shift_above"]) + found["removed_above"]
+    return upper, found["shift_below"] + found["removed_below"]
+
+
+@dataclass(frozen=True, eq=False)
+class WindowShifts:
+    """Its maps are in samples. Most have the ending `_above` or `_below`."""
+
+    pair: Pair
+    analysis: PairAnalysis
+    above: Window
+    below: Window
+    samples: slice
+    method: str
+    may_advance: bool
+    guesses: Array | None = None  # of the lower shift, where only that is to be measured again
+
+    def run(self, label: str) -> Arrays:
+        radii = self.analysis.scales.search_radii
+        floats = 10 * (self.samples.stop - self.samples.start)
+        return run_blocks(
+            label, self.pair.grid.shape, self, floats_per_bin=floats, halo=(3 * radii[0], 3 * radii[1])
+        )
+
+    def __call__(self, block: Block) -> Arrays:
+        found = self._search(block) if self.guesses is None else self._refine(block, self.guesses[block.bins])
+        return {name: values[block.core] for name, values in found.items()}
+
+    def _read(self, block: Block) -> tuple[Array, Array, Array | None, Arrays]:
+        """Both surveys, ready to compare; the shift that was removed from them; and their coverage."""
+        pair, analysis, first = self.pair, self.analysis, self.samples.start
+        baseline, monitor = (cube.read(*block.bins, self.samples) for cube in (pair.baseline, pair.monitor))
+        covered, removed = coverage(baseline, monitor), None
+        if self.method == "clm":
+            baseline = analysis.weighted(baseline, first)
+            monitor = analysis.weighted(analysis.matched(monitor, block.bins, first), first)
+        else:
+            baseline, monitor = (convolve(traces, np.ones(1), muted=np.nan) for traces in (baseline, monitor))
+        if pair.time_shift is not None:
+            removed = pair.time_shift.read(*block.bins, self.samples) / np.float32(pair.grid.interval_ms)
+        return baseline, monitor, removed, covered
+
+    def _search(self, block: Block) -> Arrays:
+        baseline, monitor, removed, found = self._read(block)
+        found["live"] &= self.above.starts[block.bins] != NOWHERE
+        scales, around = self.analysis.scales, None
+        for side, window in (("above", self.above), ("below", self.below)):
+            starts = window.starts[block.bins] - self.samples.start
+            fit = measure_shift(
+                baseline,
+                monitor,
+                starts,
+                window.length,
+                scales,
+                around=around,
+                removed=removed,
+                method=self.method,
+            )
+            panel, centre, around = fit.pop("panel"), fit.pop("centre"), fit["shift"]
+            found |= {f"{name}_{side}": values for name, values in fit.items() if values.ndim == 2}
+        found |= {"spread": self._spread(fit), **self._blueness(block, baseline, monitor)}
+        if self.method == "clm" and any(scales.radii):
+            at_centre = centre + found["removed_below"] - total_shifts(found)[0]
+            stride = search_stride(scales, self.method)
+            found["evidence"] = _evidence(panel, at_centre / stride, scales.period / stride, self.may_advance)
+        return found
+
+    def _refine(self, block: Block, guesses: Array) -> Arrays:
+        names = ("shift", "removed", "variance", "correlation", "gain")
+        fit = dict.fromkeys(names, np.nan * guesses)
+        if np.isfinite(guesses[block.core]).any():
+            baseline, monitor, removed, _ = self._read(block)
+            starts = self.below.starts[block.bins] - self.samples.start
+            fit = refine_shift(
+                baseline, monitor, starts, self.below.length, self.analysis.scales, guesses, removed
+            )
+        astray = ~(abs(fit["shift"] - guesses) <= self.analysis.scales.period / 4)
+        found = {f"{name}_below": fit[name] for name in names}
+        return found | {"astray_below": astray, "shift_below": np.where(astray, guesses, fit["shift"])}
+
+    def _blueness(self, block: Block, baseline: Array, monitor: Array) -> Arrays:
+        """The mean square frequency of the reflections that are new in the reservoir, and of those beneath it."""
+        tops, bottoms = (
+            self.pair.grid.sample_at(times[block.bins]) - self.samples.start for times in self.pair.horizons()
+        )
+        period, radii = self.analysis.scales.period, self.analysis.scales.search_radii
+        before, after = (
+            energy_and_slope(traces, tops - period, bottoms + 1.5 * period) for traces in (baseline, monitor)
+        )
+        new, usual = (
+            box_sum(after - before, radii),
+            energy_and_slope(baseline, bottoms, bottoms + self.below.length),
+        )
+        return {
+            name: np.where(sums.min(axis=2) > 0, ratio(sums[..., 1], sums[..., 0]), np.nan).astype(np.float32)
+            for name, sums in (("bluer", new), ("usual_blueness", usual))
+        }
+
+    def _spread(self, fit: Arrays) -> Array:
+        """The variance that a window's shift has because its depths disagree, beyond what noise explains.
+
+        Multiples do that, and so does strain in the underburden. Neighbours share both, so no smoothing helps.
+        """
+        radii = self.analysis.scales.search_radii
+        departures, bins = box_mean(fit["departures"], radii), np.prod(1 + 2 * np.array(radii))
+        variance = (fit["shares"] * departures**2).sum(axis=2) / (departures.shape[2] - 1)
+        noise = (
+            box_mean(fit["variance"], radii) * (1 + (bins - 1) * self.analysis.noise_correlation**1.5) / bins
+        )
+        return np.maximum(variance - 2 * noise, 0)
+
+
+def _evidence(panel: Array, pulldown_at_centre: Array, period: float, may_advance: bool) -> Array:
+    """The lower window's correlations as log-likelihoods, on an axis of pull-down that all bins share."""
+    axis = np.arange(panel.shape[2], dtype=np.int32)
+    lags = axis - np.round(np.nan_to_num(pulldown_at_centre)).astype(np.int32)[..., None]
+    correlation = np.take_along_axis(panel, np.clip(lags, 0, axis.size - 1), 2).clip(0, 0.99)
+    correlation[(lags < 0) | (lags >= axis.size)] = 0
+    plausible = np.float32(ADVANCE_COST) * ((axis - axis.size // 2 > -period / 4) | may_advance)
+    return (plausible - EVIDENCE_SCALE * np.log(1 - correlation**2)).astype(np.uint8)

@@ -1,0 +1,1 @@
+"""Gathers from receivers in a well: first breaks, calibration and stacking."""

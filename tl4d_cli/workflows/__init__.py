@@ -1,1 +1,0 @@
-"""One typed function per job. Each plans blocks, calls kernels, names results and returns a summary."""
