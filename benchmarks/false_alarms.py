@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from tl4d_cli.io.pair import open_pair
-from tl4d_cli.workflows.plume import plume
+from tl4d_cli.detection.plume import plume
+from tl4d_cli.io.pairs import open_pair
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "sample_data"))
 from make_sample_data import Site

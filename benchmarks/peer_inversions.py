@@ -1,4 +1,4 @@
-"""One peer's inversion of pair.nc, in a process of its own, for peers.py to time."""
+"""One peer's inversion of calibrated pairs, in a process of its own, for peers.py to time."""
 
 import json
 import sys
@@ -31,9 +31,33 @@ def with_si4ti(cubes, settings):
     return [cube.values for cube in si4ti.compute_impedance(inputs, **settings)[0]]
 
 
+def with_pylops_prestack(pairs, settings):
+    """Log P and S impedance. It takes one wavelet, and is given the middle stack's, and each stack's true scale."""
+    from pylops.avo.prestack import PrestackInversion
+
+    known = np.load("known.npz")
+    wavelet, background = (known[name].astype(np.float32) for name in ("wavelet", "background"))
+    found = []
+    for stacks in zip(*pairs):
+        data = np.transpose(
+            np.array(stacks) / known["scales"].astype(np.float32)[:, None, None, None], (3, 0, 1, 2)
+        )
+        start = np.transpose(background, (3, 0, 1, 2))
+        model = PrestackInversion(
+            data, known["angles"].astype(np.float32), wavelet, m0=start, linearization="akirich", **settings
+        )
+        found.append(np.transpose(model[:, :2] + model[:, 2:], (1, 2, 3, 0)))
+    return found
+
+
+def read_pair(name):
+    with netCDF4.Dataset(name) as pair:
+        return [pair[name][:].filled(0) for name in ("baseline", "monitor")]
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", FutureWarning)
-    with netCDF4.Dataset("pair.nc") as pair:
-        surveys = [pair[name][:].filled(0) for name in ("baseline", "monitor")]
-    invert = {"PyLops": with_pylops, "si4ti": with_si4ti}[sys.argv[1]]
+    pairs = [read_pair(name) for name in sys.argv[3:] or ["pair.nc"]]
+    invert = with_pylops_prestack if pairs[1:] else {"PyLops": with_pylops, "si4ti": with_si4ti}[sys.argv[1]]
+    surveys = pairs if pairs[1:] else pairs[0]
     np.save("inverted.npy", invert(surveys, json.loads(sys.argv[2])))

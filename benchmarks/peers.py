@@ -20,6 +20,7 @@ from timing import measure
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "sample_data"))
 from make_sample_data import Site
+from pressured_store import PressuredStore
 
 SMALL = Site(shape=(40, 40), samples=751, peak_hz=30, top_ms=900, sand_ms=24, slowing=0.1, leak=0)
 LARGE = replace(SMALL, shape=(128, 128))
@@ -42,6 +43,10 @@ INVERSION_SETTINGS = {
         for damping, smoothing in itertools.product((1e-5, 1e-4), (0.1, 0.25, 1, 4))
     ],
 }
+PRESTACK_SETTINGS = {
+    "PyLops, trace by trace": [{"explicit": True, "epsI": damping} for damping in (0.001, 0.01, 0.1)],
+    "PyLops, smooth across traces": [{"epsR": smoothing, "iter_lim": 100} for smoothing in (0.1, 1, 3)],
+}
 
 
 def rms(values):
@@ -63,14 +68,18 @@ def prepare(site, folder):
         site.write(folder)
         for source, copy in (("baseline.sgy", "a.sgy"), ("monitor.sgy", "b.sgy")):
             measure(["tl4d", "convert", source, "-q", "-o", copy], folder)
-        squared = (np.pi * site.peak_hz * site.interval_ms * np.arange(-25, 26) / 1000) ** 2
-        wavelet = (1 - 2 * squared) * np.exp(-squared)
+        wavelet = ricker(site)
         unscaled = signal.fftconvolve(np.gradient(site.log_impedance, axis=2), wavelet[None, None], "same")
         scale = np.sum(unscaled * site.cubes[0]) / np.sum(unscaled**2)
         np.savez(
             folder / "known.npz", wavelet=wavelet, scale=scale, background=below(site, site.log_impedance, 6)
         )
     return folder
+
+
+def ricker(site):
+    squared = (np.pi * site.peak_hz * site.interval_ms * np.arange(-25, 26) / 1000) ** 2
+    return (1 - 2 * squared) * np.exp(-squared)
 
 
 def below(site, values, hertz):
@@ -161,6 +170,93 @@ def compare_inversions(root):
         show(f"{name} {best}", cost, **scores)
 
 
+def prepare_stacks(store, folder):
+    """Calibrate each angle stack, and write what PyLops is given of the truth. Returns the pairs' names."""
+    pairs = [f"{angle}.nc" for angle in store.angles]
+    if not (folder / "known.npz").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        store.write(folder)
+        for angle, pair in zip(store.angles, pairs):
+            surveys = [f"{name}_{angle}deg.sgy" for name in ("baseline", "monitor")]
+            measure(["tl4d", "calibrate", *surveys, *SURVEYS[2:], "-q", "-o", pair], folder)
+        tops, *rocks, _ = store.beds
+        beds = np.searchsorted(tops, np.maximum(store.times - store.relief[..., None], 0), "right") - 1
+        logs, wavelet = np.log(rocks)[:, beds], ricker(store.stack(store.angles[1]))
+        scales = []
+        for angle in store.angles:
+            squared, shear = np.sin(np.radians(angle)) ** 2, np.exp(2 * (logs[1] - logs[0]))
+            weights = [0.5 / (1 - squared) + 0 * shear, -4 * shear * squared, 0.5 - 2 * shear * squared]
+            unscaled = signal.fftconvolve(
+                (weights * np.gradient(logs, axis=3)).sum(axis=0), wavelet[None, None], "same"
+            )
+            scales.append(
+                (1 + angle / 20) * np.sum(unscaled * store.stack(angle).cubes[0]) / np.sum(unscaled**2)
+            )
+        np.savez(
+            folder / "known.npz",
+            wavelet=wavelet,
+            scales=scales,
+            angles=store.angles,
+            background=below(store, logs, 6),
+        )
+    return pairs
+
+
+def elastic_scores(store, changes):
+    """Of the changes in log P and S impedance."""
+    sand, scores = between(store, store.top, store.bottom), {}
+    for name, change, true in zip("ps", changes, store.changes):
+        scores[f"{name}_found"] = np.sum(mean_over(change, sand) * true) / np.sum(true**2)
+        scores[f"{name}_sand_error_pct"] = 100 * rms(mean_over(change, sand) - true)
+        scores[f"{name}_elsewhere_pct"] = 100 * rms(change[~sand & (store.times > 250) & (store.times < 850)])
+    return scores
+
+
+def run_prestack(settings, store, folder):
+    cost = measure([*INVERTER, "PyLops", json.dumps(settings), *prepare_stacks(store, folder)], folder)
+    baseline, monitor = np.load(folder / "inverted.npy")
+    return elastic_scores(store, monitor - baseline), cost
+
+
+def compare_prestack(root):
+    small, large = PressuredStore(shape=(16, 18)), PressuredStore(shape=(64, 64))
+    trial, folder = root / "small-stacks", root / "large-stacks"
+    stacks = [
+        word
+        for pair, angle in zip(prepare_stacks(large, folder), large.angles)
+        for word in (pair, "--angle", angle)
+    ]
+    command = [
+        "tl4d",
+        "invert-avo",
+        *stacks,
+        "--well",
+        "well.las",
+        "--checkshot",
+        "checkshot.csv",
+        "-q",
+        "-o",
+        "avo.nc",
+    ]
+    cost = min(measure(command, folder) for _ in range(2))
+    found = xr.load_dataset(folder / "avo.nc")
+    print("P and S impedance")
+    show(
+        "tl4d invert-avo",
+        cost,
+        **elastic_scores(large, [np.log1p(found[f"{k}i_change_pct"].values / 100) for k in "as"]),
+    )
+
+    def sand_error(settings):
+        scores = run_prestack(settings, small, trial)[0]
+        return np.hypot(scores["p_sand_error_pct"], scores["s_sand_error_pct"])
+
+    for name, choices in PRESTACK_SETTINGS.items():
+        best = min(choices, key=sand_error)
+        scores, cost = run_prestack(best, large, folder)
+        show(f"{name} {best}", cost, **scores)
+
+
 def show(name, cost, **scores):
     figures = ", ".join(f"{key} {value:.3f}" for key, value in scores.items())
     print(f"  {name}: {cost[0]:.1f} s, {cost[1]:.0f} MiB, {figures}", flush=True)
@@ -174,3 +270,4 @@ if __name__ == "__main__":
     for recording in (0.0, 1.0):
         compare_shifts(arguments.folder, arguments.timeshift, recording)
     compare_inversions(arguments.folder)
+    compare_prestack(arguments.folder)

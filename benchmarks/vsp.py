@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from timing import measure
+from timing import measure, read_seconds
 
 TRACE = np.dtype(
     {"names": ["depth", "x", "samples"], "formats": [">i4", ">i4", (">f4", 2000)], "offsets": [40, 72, 240]}
@@ -58,4 +58,5 @@ if __name__ == "__main__":
         "vsp-stack pair.nc -o stack.nc",
     ):
         seconds, mib = measure(["tl4d", *line.split(), "-q"], folder)
-        print(f"{line.split()[0]}: {seconds:.0f} s, {mib:.0f} MiB", flush=True)
+        reads = seconds / read_seconds(["base.sgy", "mon.sgy"], folder)
+        print(f"{line.split()[0]}: {seconds:.1f} s, {reads:.1f} reads, {mib:.0f} MiB", flush=True)
