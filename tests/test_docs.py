@@ -1,32 +1,40 @@
 """Every command in the manual and in the help runs, on stand-ins for the files that it names."""
 
 import contextlib
+import os
 import re
 import shlex
 import shutil
+import subprocess
+import sys
+import urllib.request
+from dataclasses import replace
 from pathlib import Path
 
 import cranfield
 import numpy as np
 import pytest
-from conftest import SMALL
-from test_vsp import gather, write
+import xarray as xr
+from conftest import SMALL, Shell
+from gathers import gather, write
 
 from tl4d_cli.commands.main import COMMANDS, load_command
+from tl4d_cli.reporting.viewer.server import Viewer
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 # The sample survey's reservoir is shallower than the examples' own.
 STAND_INS = {
     "--top 850 --bottom 1100": "--top 618 --bottom 662",
     "--top 295 --bottom 302": "--top 398 --bottom 410",
+    "--port 8765": "",
 }
 
 
 def commands_in(text):
     """Whole commands, on lines of their own or in backticks. One with a placeholder is a pattern."""
     text = re.sub(r"\s*\\\n\s*", " ", text)
-    found = re.findall(r"^ *(tl4d [a-z-]+ .*)$|`(tl4d [^`]* -o [^`]*)`", text, re.MULTILINE)
+    found = re.findall(r"^ *(tl4d [a-z2-]+ .*)$|`(tl4d [^`]* -o [^`]*)`", text, re.MULTILINE)
     lines = ["".join(groups) for groups in found]
     return [line for line in lines if line.split()[1] in COMMANDS and not re.search(r"FILE|RESULT", line)]
 
@@ -36,7 +44,7 @@ def test_links_lead_somewhere():
         for target, anchor in re.findall(r"\]\(([\w/.]+)#?([\w-]*)\)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
             if anchor:
-                assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text().lower()
+                assert f"#-{anchor}\n" in (page.parent / target).read_text().lower().replace(" ", "-")
 
 
 def test_every_option_in_the_manual_exists():
@@ -48,13 +56,32 @@ def test_every_option_in_the_manual_exists():
     }
     for page in PAGES:
         assert (
-            set(re.findall(r"(?<![\w-])--[a-z][a-z0-9-]+", page.read_text())) - {"--help", "--timeshift"}
+            set(re.findall(r"(?<![\w-])--[a-z][a-z0-9-]+", page.read_text()))
+            - {"--help", "--timeshift", "--processes", "--times", "--short"}
             <= flags
         )
 
 
+@pytest.fixture(autouse=True)
+def viewer_does_not_wait(monkeypatch):
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    monkeypatch.setattr(Viewer, "wait", lambda viewer: direct.open(viewer.url).read())
+    monkeypatch.setattr(Viewer, "open_in_browser", lambda viewer: None)
+
+
 @pytest.fixture
-def files(run, written):
+def files(run, stand_ins):
+    shutil.copytree(stand_ins, ".", dirs_exist_ok=True)
+
+
+@pytest.fixture(scope="module")
+def stand_ins(written, tmp_path_factory):
+    with contextlib.chdir(folder := tmp_path_factory.mktemp("stand-ins")):
+        write_stand_ins(Shell(), written)
+    return folder
+
+
+def write_stand_ins(run, written):
     folder, surveys = written()
     shutil.copytree(folder, "sample_data")
     shutil.copytree(ROOT / "configs", "configs")
@@ -63,6 +90,7 @@ def files(run, written):
         "monitor.sgy": "2001.sgy",
         "well.las": "well.las site.las A.las B.las C.las",
         "checkshot.csv": "checkshot.csv",
+        "tops.csv": "tops.csv",
     }.items():
         for name in names.split():
             shutil.copy(folder / source, name)
@@ -72,6 +100,10 @@ def files(run, written):
     for name, co2 in (("2008.csv", 0), ("2010.csv", 0.3 * SMALL.plume)):
         cranfield.write_table(name, **cells, top_depth=720, thickness=40, brine=1 - co2, co2=co2)
     run(f"calibrate {surveys} -o pair.nc")
+    run(f"calibrate {written(replace(SMALL, slowing=0.06))[1]} -o 2022.nc")
+    for name in ("2024.nc", "near.nc", "far.nc"):
+        shutil.copy("pair.nc", name)
+    shutil.copy(ROOT / "sample_data" / "injected.csv", "sample_data")
     run("clm-shift pair.nc -o shifts.nc")
     shutil.copy("shifts.nc", "observed.nc")
     run("fluid-sub 2008.csv 2010.csv --config configs/cranfield.toml -o elastic.nc")
@@ -85,23 +117,76 @@ def run_pipeline(run, line):
         sent = run(shlex.join(shlex.split(step)[1:]), sent).stdout_bytes
 
 
+def assert_sound(path):
+    """A result has numbers in every map and cube, and any other output has some length."""
+    if path.suffix == ".nc":
+        assert all(
+            np.isfinite(item).any()
+            for name, item in xr.load_dataset(path).data_vars.items()
+            if item.ndim > 1 and "_time" not in name
+        )
+    else:
+        assert path.stat().st_size > 200
+
+
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if commands_in(page.read_text())], ids=lambda page: page.stem
+    "page",
+    [page for page in PAGES if commands_in(page.read_text()) and page.stem != "tutorial"],
+    ids=lambda page: page.stem,
 )
-def test_the_manuals_commands_run(run, files, page):
+def test_the_manuals_commands_run(run, files, text_only, page):
     for line in commands_in(page.read_text()):
         run_pipeline(run, line)
-        assert " -o " not in line or Path(line.split()[-1]).exists()
-    for code in re.findall(r"```python\n(from tl4d_cli.*?)```", page.read_text(), re.DOTALL):
+        if " -o " in line:
+            assert_sound(Path(line.split()[-1]))
+    for code in re.findall(r"```python\n((?:from|import) tl4d_cli.*?)```", page.read_text(), re.DOTALL):
         exec(code)
 
 
-def test_the_examples_in_the_help_run(run, files):
+def test_the_tutorial_finds_the_leak_and_the_tonnes(run, text_only):
+    text = (ROOT / "docs" / "tutorial.md").read_text()
+    shell = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL))
+    for line in re.findall(r"^(?:cd|tl4d) .*", shell, re.MULTILINE):
+        os.chdir(line[3:]) if line.startswith("cd ") else run_pipeline(run, line)
+    assert all(Path(name).exists() for name in re.findall(r"pictures/((?!viewer|report).*)\)", text))
+    assert "The overburden has changed in 1 place" in Path("report.html").read_text()
+    mass = xr.load_dataset("co2.nc").mass.item()
+    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], names := {})
+    assert names["co2"].mass.item() == pytest.approx(mass, rel=0.02) and mass == pytest.approx(
+        278_000, rel=0.1
+    )
+    run.refuses("init . --example", "exists already")
+
+
+def test_the_sleipner_page_gives_a_report(run, field, text_only):
+    for path in (field / "sleipner").iterdir():
+        os.symlink(path, path.name)
+    text = (ROOT / "docs" / "sleipner.md").read_text()
+    for line in re.findall(r"^\$ (.*)", text, re.MULTILINE):
+        if line.startswith("cp "):
+            config = Path(shutil.copy(*line.split()[1:]))
+            config.write_text(re.search(r"```toml\n(.*?)```", text, re.DOTALL)[1] + config.read_text())
+        else:
+            run_pipeline(run, line)
+    page, wedge = Path("report.html").read_text(), xr.load_dataset("wedge.nc")
+    assert "No leak is detected" in page and "layers (doubtful)" in page
+    assert wedge.reliable.all() and 865 < wedge.twt.min() < wedge.twt.max() < 890
+    rms = xr.load_dataset("amplitudes.nc").rms_difference.squeeze()
+    assert rms.xline[rms > 2 * rms.median()].values[[0, -1]] == pytest.approx([1057, 1192], abs=12)
+
+
+def test_the_manual_builds_with_a_reference_of_every_command(tmp_path):
+    subprocess.run([sys.executable, "-m", "mkdocs", "build", "-q", "-d", tmp_path], cwd=ROOT, check=True)
+    assert all(f"Usage: tl4d {name} " in (tmp_path / "commands.html").read_text() for name in COMMANDS)
+    assert "survey_false_alarm" in (tmp_path / "functions.html").read_text()
+
+
+def test_the_examples_in_the_help_run(run, files, text_only):
     examples = {name: commands_in(load_command(name).help) for name in COMMANDS}
     for name in ("reuss.nc", "voigt.nc"):
         shutil.copy("shifts.nc", name)
-    stacked = [name for name in COMMANDS if name not in ("report", "vsp-stack", "site")]
-    lines = [line for name in [*stacked, "report"] for line in examples[name]]
+    stacked = [name for name in COMMANDS if name not in ("report", "view", "vsp-stack", "site")]
+    lines = [line for name in [*stacked, "report", "view"] for line in examples[name]]
     lines += [
         "tl4d calibrate --vsp base.sgy mon.sgy --top 295 --bottom 302 -o pair.nc",
         *examples["vsp-stack"],
@@ -111,4 +196,5 @@ def test_the_examples_in_the_help_run(run, files):
     shutil.copy("1994.sgy", "site/surveys/baseline.sgy")
     with contextlib.chdir("site"):
         run_pipeline(run, examples["site"][0] + " --settle 0")
-    assert Path("stack.nc").exists() and Path("site/state/plume.settings").exists()
+    assert_sound(Path("stack.nc"))
+    assert "618" in Path("site/state/calibrate.settings").read_text()
