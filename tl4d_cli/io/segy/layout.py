@@ -9,6 +9,7 @@ import os
 import re
 import struct
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 TEXT_BYTES, FILE_HEADER_BYTES, TRACE_HEADER_BYTES = 3200, 3600, 240
 MOST_EXTENDED_HEADERS = 1000
 MAPPED_BYTES = 2**24
+SCANNING_THREADS = 2  # they wait for the system to map pages, and more would only queue for that
 IBM_FLOAT, IEEE_FLOAT = 1, 5
 SAMPLE_FORMATS = {  # code: (name, NumPy kind, bytes)
     1: ("ibm", "u", 4),
@@ -92,7 +94,8 @@ class Layout:
         count = min(self.trace_count, most_traces or self.trace_count)
         values = {name: new_map((count,), kind) for name, (_, kind) in words.items()}
         batch = max(MAPPED_BYTES // self.trace_bytes, 1)
-        for first in range(0, count, batch):
+
+        def scan(first: int) -> None:
             # Mapped a piece at a time: quicker than a read for each header, and never much in memory.
             shape = min(batch, count - first), self.trace_bytes
             traces = np.memmap(
@@ -104,7 +107,12 @@ class Layout:
                     len(headers), self.byte_order + kind, headers, byte - 1, (TRACE_HEADER_BYTES,)
                 )
                 values[name][first : first + len(headers)] = column
-            if (first + batch) // STRIP_BINS > first // STRIP_BINS:
+
+        firsts = range(0, count, batch)
+        step = max(STRIP_BINS // batch, SCANNING_THREADS)
+        with ThreadPoolExecutor(SCANNING_THREADS) as pool:
+            for start in range(0, len(firsts), step):
+                list(pool.map(scan, firsts[start : start + step]))
                 release_pages()
         return values
 
