@@ -1,6 +1,8 @@
 """Calling netCDF-C safely: on one thread, under any file name, and on files that are whole."""
 
+import gc
 import re
+import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
@@ -19,6 +21,7 @@ Returned = TypeVar("Returned")
 _THREAD_NAME = "tl4d-netcdf"
 _thread = ThreadPoolExecutor(1, _THREAD_NAME)
 _kept_open: list[dict[InputFile, Any]] = []  # the datasets of each `keeping_files_open` under way
+_dropped: list[Any] = []  # those that wait for it to end
 
 
 def on_netcdf_thread(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
@@ -40,12 +43,28 @@ def keeping_files_open() -> Iterator[None]:
     def close() -> None:
         for dataset in _kept_open.pop().values():
             dataset.close()
+        while _dropped and not _kept_open:
+            close_dropped(_dropped.pop())
 
     on_netcdf_thread(_kept_open.append)({})
     try:
         yield
     finally:
         on_netcdf_thread(close)()
+
+
+def close_dropped(dataset: Any) -> None:
+    """For a finaliser, which may run on any thread. While a job is at work, closing a file there would crash it."""
+    if _kept_open:
+        _dropped.append(dataset)
+    elif dataset.isopen():
+        dataset.close()
+
+
+def close_forgotten_files() -> None:
+    """The caller's own datasets close when Python collects them, which must not fall within a job either."""
+    if "netCDF4" in sys.modules:
+        gc.collect()
 
 
 def on_dataset(file: InputFile, action: Callable[[Any], Returned]) -> Returned:
