@@ -19,11 +19,10 @@ from gathers import DEPTHS, SPEED, gather, write
 
 import tl4d_cli as tl4d
 from tl4d_cli.api.arguments import checked
-from tl4d_cli.api.calling import keywords_of
+from tl4d_cli.api.calling import keywords_of, run_job
 from tl4d_cli.commands.main import COMMANDS, load_command
 from tl4d_cli.commands.running import keyword_of
 from tl4d_cli.io import results
-from tl4d_cli.io.netcdf_library import keeping_files_open
 from tl4d_cli.io.pairs import open_pair
 
 
@@ -93,30 +92,20 @@ def test_large_results_are_lazy_and_leave_nothing_behind(site, monkeypatch, tmp_
     assert not list(tmp_path.glob(".tl4d-tmp-*"))
 
 
-def test_a_dropped_result_is_closed_at_once_but_never_during_a_job(site, monkeypatch):
-    files = []
-    monkeypatch.setattr(
-        "tl4d_cli.io.xarrays.open_dataset", lambda path: files.append(netCDF4.Dataset(path)) or files[-1]
-    )
-    first, second = (tl4d.logs(site["well"], output=name) for name in ("first.nc", "second.nc"))
-    del first
-    gc.collect()
-    assert [file.isopen() for file in files] == [False, True]
-    with keeping_files_open():
-        del second
-        gc.collect()
-        assert files[1].isopen()
-    assert not files[1].isopen()
-
-
-def test_the_callers_forgotten_files_are_closed_before_a_job_starts(site, monkeypatch):
+def test_a_forgotten_file_is_not_closed_during_a_job(site):
     tl4d.logs(site["well"], output="logs.nc").close()
-    forgotten, open_at_start = weakref.ref(netCDF4.Dataset("logs.nc")), []
-    monkeypatch.setattr(
-        "tl4d_cli.api.calling.run_job", lambda *_: open_at_start.append(forgotten() is not None)
-    )
-    tl4d.open_survey(site["baseline"])
-    assert open_at_start == [False]
+    file = netCDF4.Dataset("logs.nc")
+    gc.collect()
+    forgotten = weakref.ref(file)
+    del file
+
+    def job():
+        gc.collect()
+        return forgotten() is not None
+
+    assert run_job(job, (), {})
+    gc.collect()
+    assert forgotten() is None
 
 
 def test_prediction_and_gathers_chain_in_memory(run):

@@ -28,7 +28,7 @@ from tl4d_cli.api.settings import settings_for
 from tl4d_cli.engine import runtime
 from tl4d_cli.errors import Tl4dError, UsageError
 from tl4d_cli.io.files import STREAM, all_or_none, open_input
-from tl4d_cli.io.netcdf_library import close_forgotten_files, keeping_files_open
+from tl4d_cli.io.netcdf_library import keeping_files_open, sparing_old_garbage
 from tl4d_cli.io.results import Memory
 from tl4d_cli.survey.provenance import current_step
 
@@ -139,7 +139,6 @@ def _call(job: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, Any
             else:
                 bound.arguments[key] = _argument(key, value, kinds[key])
         machine = map(bound.kwargs.get, ("threads", "memory", "scheduler", "output"))
-        close_forgotten_files()
         with (
             all_or_none(),
             configured(defaults),
@@ -160,7 +159,7 @@ def run_job(job: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, A
     current_step().settings[:] = [
         f"{job.__name__.replace('_', '-')}, by default: {', '.join(defaults)}"
     ] * bool(defaults)
-    with keeping_files_open():
+    with sparing_old_garbage(), keeping_files_open():
         return job(*args, **kwargs)
 
 

@@ -21,7 +21,6 @@ Returned = TypeVar("Returned")
 _THREAD_NAME = "tl4d-netcdf"
 _thread = ThreadPoolExecutor(1, _THREAD_NAME)
 _kept_open: list[dict[InputFile, Any]] = []  # the datasets of each `keeping_files_open` under way
-_dropped: list[Any] = []  # those that wait for it to end
 
 
 def on_netcdf_thread(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
@@ -43,8 +42,6 @@ def keeping_files_open() -> Iterator[None]:
     def close() -> None:
         for dataset in _kept_open.pop().values():
             dataset.close()
-        while _dropped and not _kept_open:
-            close_dropped(_dropped.pop())
 
     on_netcdf_thread(_kept_open.append)({})
     try:
@@ -53,18 +50,21 @@ def keeping_files_open() -> Iterator[None]:
         on_netcdf_thread(close)()
 
 
-def close_dropped(dataset: Any) -> None:
-    """For a finaliser, which may run on any thread. While a job is at work, closing a file there would crash it."""
-    if _kept_open:
-        _dropped.append(dataset)
-    elif dataset.isopen():
-        dataset.close()
+@contextmanager
+def sparing_old_garbage() -> Iterator[None]:
+    """A forgotten dataset closes on whichever thread collects it, and that would crash a job which is reading.
 
-
-def close_forgotten_files() -> None:
-    """The caller's own datasets close when Python collects them, which must not fall within a job either."""
-    if "netCDF4" in sys.modules:
-        gc.collect()
+    So what existed before the job is not collected until it ends. Collecting it first would take 0.1 s.
+    """
+    if "netCDF4" not in sys.modules:
+        yield
+        return
+    gc.collect(1)  # or young garbage would come back as old, and stay for long
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
 
 
 def on_dataset(file: InputFile, action: Callable[[Any], Returned]) -> Returned:

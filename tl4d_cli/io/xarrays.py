@@ -1,7 +1,6 @@
 """Results and surveys as xarray objects. Commands never import this, for xarray is slow to start."""
 
 import os
-import weakref
 from pathlib import Path
 from typing import Any, cast
 
@@ -12,7 +11,7 @@ from xarray.core import indexing
 
 from tl4d_cli.arrays import Array
 from tl4d_cli.io.files import MemoryInput, PathLike, names_store
-from tl4d_cli.io.netcdf_library import close_dropped, on_netcdf_thread, open_dataset
+from tl4d_cli.io.netcdf_library import on_netcdf_thread, open_dataset
 from tl4d_cli.io.results import Memory, create_result
 from tl4d_cli.io.zarr_stores import open_labelled
 from tl4d_cli.survey.cubes import Survey
@@ -50,9 +49,7 @@ def open_result(output: PathLike) -> xr.Dataset:
     if not isinstance(output, Memory) and names_store(output):
         return open_labelled(Path(output).absolute())
     held = output.held if isinstance(output, Memory) else None
-    file = open_dataset(Path(output)) if held is None else held
-    store: Any = _Store(file)
-    weakref.finalize(store, close_dropped, file)
+    store: Any = _Store(open_dataset(Path(output)) if held is None else held)
     store.output = output
     dataset = xr.open_dataset(store, decode_timedelta=False)
     if held is None:
