@@ -176,7 +176,7 @@ def test_the_mass_range_holds_the_true_mass(run, law, saturation):
         run.load(f"plume pair.nc {config}")[["body_least_mass_t", "body_most_mass_t"]].to_dataframe().values
     )
     true = inside.sum() * 25**2 * 40 * 0.23 * saturation * 0.594
-    assert true / 30 < body[0] < true < body[1] < 30 * true
+    assert true / 50 < body[0] < true < body[1] < 30 * true
 
 
 def test_bodies_outlines_injectors_and_the_boundary(run, written):

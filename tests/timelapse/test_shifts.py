@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import cranfield
 import numpy as np
 import pytest
 import xarray as xr
@@ -81,6 +82,21 @@ def test_the_error_is_one_sigma(run, written, noise, smooth):
     site = replace(SMALL, shape=(28, 28), noise=noise, recording=0.0)
     maps = run.load(f"clm-shift {written(site)[1]} --smooth {smooth}")
     assert 0.88 < np.mean(abs(maps.pulldown - site.pulldown) < 2 * maps.pulldown_error) < 0.99
+
+
+def test_the_error_covers_the_rim_that_smoothing_rounds_off(run):
+    x, y = 25.0 * np.indices((14, 14))
+    inside = np.hypot(x - 160, y - 160) < 90
+    for name, co2 in (("a.csv", 0), ("b.csv", 0.4 * inside)):
+        cranfield.write_table(name, x=x, y=y, top_depth=1200, thickness=40, brine=1 - co2, co2=co2)
+    cranfield.write_well("well.las")
+    run(f"fluid-sub a.csv b.csv --config {cranfield.CONFIG} --mixing patchy -o elastic.nc")
+    true = run.load("synth elastic.nc --well well.las --noise 0.05", "pair.nc").model_pulldown.values
+    maps = run.load("clm-shift pair.nc")
+    missed, stated = (
+        values[true > 0] for values in (maps.pulldown.values - true, maps.pulldown_error.values)
+    )
+    assert rms(missed) / rms(stated) == pytest.approx(1, abs=0.25)
 
 
 @pytest.mark.parametrize("horizons", ["", "--top 480 --bottom 520"])

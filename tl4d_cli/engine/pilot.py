@@ -1,4 +1,4 @@
-"""Pilot traces: the few hundred from which anything that holds for a whole survey is estimated.
+"""Pilot traces: the thousand or so from which anything that holds for a whole survey is estimated.
 
 Which traces depends on the grid alone, never on the blocks.
 """
@@ -13,8 +13,8 @@ from tl4d_cli.io.netcdf_library import keeping_files_open
 from tl4d_cli.survey.grid import Cube, Grid
 
 RUN_TRACES = 16
-MOST_RUNS = 36
-MOST_PILOT_SAMPLES = 1_200_000
+MOST_RUNS = 120
+MOST_PILOT_SAMPLES = 900_000  # so short traces, which each tell less, come in greater numbers
 
 
 @dataclass(frozen=True, eq=False)

@@ -127,19 +127,18 @@ def _smooth_in_pairs(values: Array, variances: Array, typical: Array, offsets: A
 
 def smooth_map(
     values: Array, variances: Array, radii: tuple[int, int], noise_correlation: float
-) -> tuple[Array, Array]:
-    """Smooth a map and return it with its error variance, given the noise's correlation between bins."""
+) -> tuple[Array, Array, Array]:
+    """A smoothed map, the variance of the noise that is left in it, and how far a second smoothing moves it."""
     offsets = disc_offsets(radii)
     if not offsets.size:
-        return values, variances
+        return values, variances, np.zeros_like(values)
     spread = variances[..., None]
     once, remaining = smooth_keeping_edges(values[..., None], spread, radii)
-    # Smoothing again moves the map about as far as the first smoothing moved it from the truth.
     bias = smooth_keeping_edges(once, spread, radii)[0] - once
     disc = np.concatenate([offsets, -offsets, [[0, 0]]])[:: len(offsets) // 200 + 1]
     distances = np.hypot(*(disc[:, None] - disc).T)
     shared = np.mean(noise_correlation ** distances[distances > 0])
-    return once[..., 0], (remaining + shared * np.maximum(spread - remaining, 0) + bias**2)[..., 0]
+    return once[..., 0], (remaining + shared * np.maximum(spread - remaining, 0))[..., 0], bias[..., 0]
 
 
 def medians_around(values: Array, wanted: Array, reach: int) -> Array:

@@ -50,6 +50,7 @@ class PairAnalysis:
     noise_to_signal: float  # in amplitude, for one survey
     noise_correlation: float  # between neighbouring bins
     phase_deg: float  # of the recorded monitor, against the baseline
+    phase_variance: float  # of that phase at any one time, in radians squared
     alike: bool  # the surveys show the same earth
     sparse: bool  # modelled data, in which runs of zeros are silence and not mutes
 
@@ -120,6 +121,7 @@ def analyse_pair(
         comparison.noise_to_signal(),
         comparison.spectra.noise_correlation,
         estimate.phase_deg,
+        estimate.phase_variance,
         alike,
         sparse=bool((traces.baseline == 0).sum() > SPARSE_SHARE * np.isfinite(traces.baseline).sum()),
     )

@@ -30,6 +30,9 @@ MOST_WINDOW_PERIODS = 10
 CLEAN_NOISE = 0.15  # over the signal: an NRMS of 20 %, which is good repeatability
 FAIR_CORRELATION = 0.7  # beneath it, a bin that departs from its neighbours is as uncertain as that departure
 DEPARTURE_BINS = 2  # how far those neighbours lie
+# Smoothing moves a map from the truth, and smoothing it again moves it on. The first move is as large as the
+# second on a dome, and about three times as large at a step. A plume's rim lies between the two.
+BLUR_FACTOR = 1.5
 # Of a delay: the excess of Backus's average over ray theory, for CO2 in a loose sand.
 MOST_MULTIPLE_SHARE = 0.2
 # The side lobes of the reservoir's change reach into the windows. On convolutional earths they cost this much.
@@ -89,14 +92,14 @@ def _smoothed(found: Arrays, analysis: PairAnalysis) -> Arrays:
     # A silent window shows no shift, and only the range of the search bounds its error.
     bounded = [np.fmin(found[f"variance_{side}"], scales.max_shift**2 / 3) for side in ("above", "below")]
     trace_variance = LEAST_ERROR_SAMPLES**2 + bounded[0] + bounded[1]
-    delay, variance = smooth_map(trace_delay, trace_variance, scales.radii, analysis.noise_correlation)
+    delay, noise, blur = smooth_map(trace_delay, trace_variance, scales.radii, analysis.noise_correlation)
     below, above = (box_mean(found[f"gain_{side}"], scales.radii) for side in ("below", "above"))
     return {
         "trace_delay": trace_delay,
         "trace_variance": trace_variance,
         "delay": delay,
-        "variance": variance,
-        "supported": significant_part(delay, np.minimum(variance, (scales.period / 10) ** 2)),
+        "variance": noise + (BLUR_FACTOR * blur) ** 2,
+        "supported": significant_part(delay, np.minimum(noise + blur**2, (scales.period / 10) ** 2)),
         "transmission": ratio(below, above, np.nan),
     }
 
@@ -142,6 +145,8 @@ def _variance_and_doubts(found: Arrays, bottoms: Array, analysis: PairAnalysis) 
     variance = (
         found["variance"] + np.nan_to_num(found["spread"]) + found["multiples_error"] ** 2 + side_lobes**2
     )
+    # An error in the wavelet's phase passes for a shift in each window, and all bins share it.
+    variance += 2 * analysis.phase_variance * (scales.period / (2 * np.pi)) ** 2
     correlation = np.minimum(found["correlation_above"], found["correlation_below"])
     suspect = on_faults(bottoms, scales.period) | (correlation < FAIR_CORRELATION)
     departure = np.nan_to_num(delay - medians_around(delay, suspect & any(scales.radii), DEPARTURE_BINS))

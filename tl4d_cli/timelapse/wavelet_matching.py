@@ -61,9 +61,10 @@ class WaveletEstimate:
         for _ in range(MOST_ROUNDS):
             self.comparison = self._compare()
             self._reweight()
+            uncertainty = uncertainty or self.comparison.uncertainty(self.correction)
+            self.phase_variance = uncertainty[1]
             if not (spectrum or phase):
                 break
-            uncertainty = uncertainty or self.comparison.uncertainty(self.correction)
             previous, improved = self.correction, self._wanted(self.comparison.improve(self.correction))
             self.correction = self.comparison.supported(improved, uncertainty)
             if self.comparison.mean(abs(self.correction - previous)) < SETTLED:
