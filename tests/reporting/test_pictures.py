@@ -86,7 +86,8 @@ def test_the_report_gives_what_was_read_and_not_what_is_there_now(run, text_only
     assert sums["baseline.sgy"] in page and sums["top.csv"] in page
     assert sums["monitor.sgy"] not in page and "moved or changed" in page
     for text in (
-        "0.317",
+        "porosity 0.317; dry bulk modulus 2 GPa",
+        "bulk modulus 37 GPa; density 2650 kg/m³",
         "--bottom 690",
         "A &amp; B",
         "baseline.sgy (date: 2019)",

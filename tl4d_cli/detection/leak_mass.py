@@ -74,7 +74,7 @@ class LeakScale:
             f"{'assumed to be ' * assumed}{self.surface_c:g} C at the surface plus {self.gradient_c_per_km:g} C/km."
         ) + (self.raised_by > 1) * (
             f" The well's wavelet was made {self.raised_by:.2g} times stronger, the least that lets "
-            "CO2 be as bright as the plume is."
+            "CO2 be as bright as the plume is. A stronger one, such as invert-co2 may fit, would lower the limit."
         )
 
     def depth_m(self, time_ms: Array) -> Array:

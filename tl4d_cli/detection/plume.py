@@ -132,6 +132,7 @@ def plume(
             period_ms=aligner.analysis.scales.period * grid.interval_ms,
             mass_assumptions=mass_model.assumptions if mass_model else "",
             no_mass_because=no_mass,
+            assumed_bin_size_m=pocket.bin_sizes_m[0] if pocket.bin_size_is_assumed else 0.0,
             leak_pocket=pocket.describe(grid),
             leak_assumptions=scale.assumptions if scale else "",
             leak_limit_doubtful=int(bool(scale and scale.is_doubtful)),

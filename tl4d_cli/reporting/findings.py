@@ -70,9 +70,8 @@ def plume_findings(dataset: NetcdfFile) -> list[Point]:
         ]
     lead = f"The reservoir has changed over {_size(bodies)}, in {counted(len(bodies), 'body', 'bodies')}."
     where = f"{'It' if len(bodies) == 1 else 'The largest'} is centred on {_place(bodies[0])}."
-    if dataset.grid.shape[0] == 1:
-        first, last = dataset.grid.columns[dataset.read_map("body_number")[0] == 1][[0, -1]]
-        where += f" It runs from crossline {first} to {last}."
+    if dataset.grid.is_line:
+        where += _extent_along_line(dataset)
     points = [(lead, where, False), *_pulldown_finding(dataset)]
     if "injector" in dataset:
         apart = [body for body in bodies if body["injectors"] == "none"]
@@ -82,6 +81,17 @@ def plume_findings(dataset: NetcdfFile) -> list[Point]:
             else ("Every body in the reservoir touches an injector.", "", False)
         )
     return points
+
+
+def _extent_along_line(dataset: NetcdfFile) -> str:
+    grid, bins = dataset.grid, np.flatnonzero(dataset.read_map("body_number") == 1)
+    axis = int(grid.shape[0] == 1)
+    first, last = (grid.rows, grid.columns)[axis][bins[[0, -1]]]
+    assumed_m = float(dataset.attributes.get("assumed_bin_size_m", 0))
+    length_m = (bins[-1] - bins[0] + 1) * (assumed_m or grid.bin_size_m()[axis])
+    length = f", which is {rounded(length_m)} m" if length_m > 0 else ""
+    condition = f" if bins are {assumed_m:g} m apart" if assumed_m else ""
+    return f" It runs from {('inline', 'crossline')[axis]} {first} to {last}{length}{condition}."
 
 
 def leak_findings(dataset: NetcdfFile) -> list[Point]:

@@ -1,6 +1,10 @@
 """The report's account of what it is about, and of how it was made."""
 
-from collections.abc import Sequence
+import json
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any
 
 from tl4d_cli.io.checksums import InputRecord
 from tl4d_cli.io.crs import known_crs
@@ -10,6 +14,7 @@ from tl4d_cli.survey.dates import SurveyDate
 from tl4d_cli.survey.provenance import Provenance, history_line
 
 NOT_GIVEN = "not given"
+PROPERTY_UNITS = {"_gpa": "GPa", "_mpa": "MPa", "_pa_s": "Pa s", "_m2": "m²"}  # by the ending of a key
 
 
 def site_facts(
@@ -65,9 +70,36 @@ def add_origins(page: Page, datasets: Sequence[NetcdfFile]) -> None:
     page.heading("Steps", 3)
     page.paragraph("Options that came from a config file are spelled out as they were when each step ran.")
     page.code([*origin.history, history_line("report")])
-    if origin.settings:
+    rocks = [(line, _rock_rows(line)) for line in origin.settings]
+    if described := [row for _, rows in rocks for row in rows]:
+        page.heading("The rock and its fluids", 3)
+        page.table(("Part", "As the config file gave it"), described, "words")
+    if others := [line for line, rows in rocks if not rows]:
         page.heading("Other settings that were used", 3)
-        page.code(origin.settings)
+        page.code(others)
+
+
+def _rock_rows(line: str) -> list[tuple[str, str]]:
+    """A recorded table of a config file, such as `[rock] {"porosity": 0.36}`, in words. Other lines give no rows."""
+    with suppress(ValueError, RecursionError):
+        if found := re.fullmatch(r"\[(rock|fluids)\] (\{.*\})", line):
+            return list(_parts(found[1], json.loads(found[2])))
+    return []
+
+
+def _parts(name: str, table: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    inner = {key: value for key, value in table.items() if isinstance(value, dict)}
+    given = [_property(key, value) for key, value in table.items() if key not in inner]
+    if given or not inner:
+        yield name.replace("_", " ").replace("co2", "CO2"), "; ".join(given) or "tl4d's own properties"
+    for key, value in inner.items():
+        yield from _parts(key, value)
+
+
+def _property(key: str, value: Any) -> str:
+    ending = next((ending for ending in PROPERTY_UNITS if key.endswith(ending)), "")
+    unit = "kg/m³" if key == "density" else PROPERTY_UNITS.get(ending, "")
+    return f"{key.removesuffix(ending).replace('_', ' ')} {value} {unit}".strip()
 
 
 def _row(record: InputRecord) -> tuple[str, str, str]:
