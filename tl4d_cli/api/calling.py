@@ -7,7 +7,7 @@ import os
 import re
 import threading
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import replace
 from functools import cache, wraps
@@ -216,9 +216,23 @@ def _messages_for_python() -> Iterator[list[str]]:
     logger, handler = logging.getLogger("tl4d_cli"), _Warnings()
     logger.handlers = [handler, *logger.handlers]
     try:
-        yield handler.given
+        with nullcontext() if logger.isEnabledFor(logging.WARNING) else _heard_only_by(handler, logger):
+            yield handler.given
     except Tl4dError as error:
         error.args = (_naming_arguments(str(error)),)
         raise
     finally:
         logger.removeHandler(handler)
+
+
+@contextmanager
+def _heard_only_by(handler: _Warnings, logger: logging.Logger) -> Iterator[None]:
+    """A caller who silences warnings must still find them in the result, and in its report."""
+    before = logger.level, logger.handlers, logger.propagate
+    logger.setLevel(logging.WARNING)
+    logger.handlers, logger.propagate = [handler, logging.NullHandler()], False
+    try:
+        yield
+    finally:
+        logger.setLevel(before[0])
+        logger.handlers, logger.propagate = before[1:]

@@ -42,17 +42,29 @@ def as_input(labelled: Any, name: str) -> MemoryInput:
 class _Store(NetCDF4DataStore):
     output: PathLike  # lazy arrays keep their store, and so their scratch file
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        if isinstance(self.output, Memory):
+            raise TypeError(
+                "This result lies in a scratch file. Load it first, or give the function an output."
+            )
+        return _open_store, (self.output,)
+
+
+@on_netcdf_thread
+def _open_store(output: PathLike) -> _Store:
+    held = output.held if isinstance(output, Memory) else None
+    store = _Store(open_dataset(Path(output)) if held is None else held)
+    store.output = output if isinstance(output, Memory) else os.path.abspath(output)
+    return store
+
 
 @on_netcdf_thread
 def open_result(output: PathLike) -> xr.Dataset:
     """Lazy, unless it was held in memory."""
     if not isinstance(output, Memory) and names_store(output):
         return open_labelled(Path(output).absolute())
-    held = output.held if isinstance(output, Memory) else None
-    store: Any = _Store(open_dataset(Path(output)) if held is None else held)
-    store.output = output
-    dataset = xr.open_dataset(store, decode_timedelta=False)
-    if held is None:
+    dataset = xr.open_dataset(cast(Any, _open_store(output)), decode_timedelta=False)
+    if not isinstance(output, Memory) or output.held is None:
         dataset.encoding["source"] = os.path.abspath(output)
         return dataset
     with dataset:

@@ -139,10 +139,15 @@ def open_labelled(path: Path) -> Any:
     """As a lazy xarray Dataset."""
     import xarray as xr
 
+    from tl4d_cli.io.zarr_reading import UnchangedStore
+
     consolidated = (path / ".zmetadata").exists()
-    return xr.open_zarr(
-        path, chunks=None, consolidated=consolidated, decode_times=False, decode_timedelta=False
+    store = UnchangedStore(path, OWN_MARK)
+    dataset = xr.open_zarr(
+        store, chunks=None, consolidated=consolidated, decode_times=False, decode_timedelta=False
     )
+    dataset.encoding["source"] = str(path)
+    return dataset
 
 
 def open_store(path: Path, name: str) -> StoreInput:
