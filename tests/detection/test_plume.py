@@ -125,8 +125,9 @@ def test_what_the_monitor_does_not_cover_counts_as_untested(run, text_only, dead
     run("calibrate a.nc b.nc --top 618 --bottom 662 -o pair.nc")
     run("plume pair.nc -o plume.nc")
     run("report plume.nc --alerts alerts.txt -o report.html")
-    first, second = Path("alerts.txt").read_text().splitlines()[:2]
-    assert first.startswith("The surveys repeat") and second.startswith("Only 50 % of the overburden")
+    first, second, third = Path("alerts.txt").read_text().splitlines()[:3]
+    assert first.startswith("The surveys repeat") and "changed over at least" in second
+    assert third.startswith("Only 50 % of the overburden")
 
 
 def test_a_damaged_permit_is_refused(run, written):

@@ -113,6 +113,7 @@ def test_anomalies_are_ranked_by_their_history():
             "time": 400.0 * flagged,
             "significance": 7.0 * flagged,
             "tested_pct": np.full(flagged.shape, 100),
+            "tested_from": np.zeros(flagged.shape),
         }
         vintages.append({f"overburden_{name}": values for name, values in fields.items()})
     found = anomaly_histories(Grid(np.arange(12), np.arange(9), np.empty(0)), vintages, 30.0)

@@ -19,6 +19,7 @@ from tl4d_cli.timelapse.windows import Window, has_room_above, on_faults, place_
 
 SLICES_PER_PERIOD = 4  # a reflection midway between two then loses under a tenth of its amplitude
 CLEARANCE_PERIODS = 1.0  # nearer the reservoir, a change cannot be told from the reservoir's own
+UNTESTED_PERIODS = 1.5  # at the start of the data, where filters ring
 OVERHANG_PERIODS = 0.25  # of the reservoir's slices, for horizons are picked on any part of the wavelet
 
 
@@ -72,6 +73,17 @@ class Beds:
     def typical_samples(self) -> Array:
         return np.asarray(self.weights @ (1, median(self.tops), median(self.bottoms)))
 
+    def recorded_above(self, onset: float, skipped: float) -> float:
+        """How many slices of overburden the baseline has, if its data begin at this sample.
+
+        Where they begin with the pair's record, the `skipped` samples that came before it count too.
+        """
+        samples = self.typical_samples[self.above]
+        if samples.size < 2:
+            return 0.0
+        first = onset if onset > 0 else -skipped
+        return float((samples[-1] - first) / (samples[1] - samples[0]) - UNTESTED_PERIODS * SLICES_PER_PERIOD)
+
     def periods_from_reservoir(self, index: int) -> float:
         steps = self.inside.start - 1 - index if index in self.above else index - self.inside.stop
         return CLEARANCE_PERIODS + steps / SLICES_PER_PERIOD
@@ -82,7 +94,7 @@ class Slices:
     beds: Beds
     layer_filter: LayerFilter
     spool: Spool
-    maps: Arrays  # `surveyed`, where the baseline has data, and NRMS unless the pair has it
+    maps: Arrays  # `onset`, the sample at which the baseline's data begin, and NRMS unless the pair has it
     roughness: float  # the step between slices, in radians of the filtered noise's bandwidth
 
 
@@ -136,9 +148,15 @@ class Slicer:
         slices = cut_slices(
             baseline, monitor, tops, bottoms, self.beds.weights, taps, period, not analysis.sparse
         )
-        arrays = {"slices": np.moveaxis(slices, (0, 1), (2, 3)), "surveyed": count_gaps(baseline) >= 0}
+        arrays = {"slices": np.moveaxis(slices, (0, 1), (2, 3)), "onset": _onsets(baseline)}
         if self.repeating:
             pair = self.aligner.pair
             recorded = monitor if pair.aligned else pair.monitor.read(*block.target)
             arrays |= nrms_before_and_after(self.repeating, block, baseline, recorded, monitor)
         return arrays
+
+
+def _onsets(traces: Array) -> Array:
+    """NaN for a dead trace. A silent one, as in modelled data, counts as whole."""
+    firsts = ((traces > 0) | (traces < 0)).argmax(axis=2)
+    return np.where(count_gaps(traces) >= 0, firsts, np.nan).astype(np.float32)

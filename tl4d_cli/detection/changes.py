@@ -14,7 +14,7 @@ from tl4d_cli.detection.leak_search import Anomalies, pocket_responses
 from tl4d_cli.detection.parts import PART_BINS, PART_HALO, PartChanges, PartSearch, outline
 from tl4d_cli.engine.blocks import Arrays, Block, plan_parts, run_parts
 from tl4d_cli.errors import Tl4dError
-from tl4d_cli.strips import count_where, filled_map, masked, release_pages, total
+from tl4d_cli.strips import count_where, filled_map, in_strips, masked, release_pages, total
 from tl4d_cli.timelapse.preparation import Aligner
 
 log = logging.getLogger(__name__)
@@ -49,11 +49,12 @@ def find_changes(
 
     maps = changes.maps | outline(changes.maps["significance"], false_alarm, survey_false_alarm)
     leaks = Leaks(changes.found, slicer.beds, slicer.layer_filter, grid, pocket, scale)
-    amplitude, surveyed = maps.pop("amplitude"), maps.pop("surveyed")
+    amplitude, onsets = maps.pop("amplitude"), maps.pop("onset")
     if scale:
         bright = percentile(masked(amplitude, maps["body_number"]), 90)
         scale.allow_for_plume(slicer.layer_filter, median(pair.horizons()[0]), bright)
-    maps |= leaks.maps(surveyed, changes.brightness) | leaks.limits()
+    recorded = slicer.beds.recorded_above(median(onsets), pair.skipped_ms / grid.interval_ms)
+    maps |= leaks.maps(in_strips(np.isfinite, onsets), recorded, changes.brightness) | leaks.limits()
     maps |= pair.repeatability | dict(zip(("top", "bottom"), pair.horizons()))
     if pulldown:
         maps |= {name: pulldown[name] for name in ("pulldown", "pulldown_error")}

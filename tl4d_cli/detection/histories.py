@@ -53,11 +53,10 @@ def _history(grid: Grid, time_ms: float, masks: list[Array], vintages: Sequence[
     )
     first = int(np.argmax(bins > 0))
     if not bins[-1]:
-        trend = (
-            "vanished"
-            if median(vintages[-1]["overburden_tested_pct"][place]) >= LEAST_TESTED_PCT
-            else "untested"
+        tested_pct, from_ms = (
+            median(vintages[-1][f"overburden_tested_{end}"][place]) for end in ("pct", "from")
         )
+        trend = "vanished" if tested_pct >= LEAST_TESTED_PCT and from_ms <= time_ms else "untested"
     elif first == len(masks) - 1:
         trend = "new"
     elif bins[-1] >= GROWTH * bins[first] or scores[-1] >= GROWTH * scores[first]:

@@ -74,19 +74,28 @@ class Leaks:
     def _time_ms(self, samples: Array) -> Array:
         return np.asarray(self.grid.samples[0] + self.grid.interval_ms * samples)
 
+    def _slice_times_ms(self, indices: Array, tops: Array) -> Array:
+        """Of slices above the reservoir."""
+        weights = self.beds.weights[np.nan_to_num(indices).astype(int)]
+        return self._time_ms(weights[..., 0] + weights[..., 1] * tops + 0 * indices)
+
     def _limit_map(self, usual: float) -> Array:
         return in_strips(lambda relative: usual * relative, self.found["overburden"].maps["relative_limit"])
 
-    def maps(self, surveyed: Array, brightness: float) -> Arrays:
-        """`brightness` is the median power of the baseline in the overburden."""
+    def maps(self, surveyed: Array, recorded: float, brightness: float) -> Arrays:
+        """The baseline has `recorded` slices of overburden, in which its median power is `brightness`."""
         maps: Arrays = {}
         for kind, found in self.found.items():
+            whole = recorded * (kind == "overburden")
             maps |= {
                 f"{kind}_anomaly": found.flagged,
                 f"{kind}_significance": found.maps["significance"],
                 f"{kind}_time": in_strips(self._time_ms, found.maps["sample"]),
-                f"{kind}_tested_pct": masked(_tested_pct(found.maps["tested"]), surveyed),
+                f"{kind}_tested_pct": masked(_tested_pct(found.maps["tested"], whole), surveyed),
             }
+        maps["overburden_tested_from"] = in_strips(
+            self._slice_times_ms, self.found["overburden"].maps["first"], self.beds.tops
+        )
         reflection = np.sqrt(brightness / np.log(2))
         limit = median(self.found["overburden"].limits) / reflection if reflection > 0 else np.nan
         return maps | {"overburden_limit_pct": self._limit_map(100 * limit)}
@@ -127,8 +136,8 @@ class Leaks:
         return self.scale.mass_range_t(self.layer_filter, self._time_ms(np.array(samples)), peaks, areas_m2)
 
 
-def _tested_pct(slices: Array) -> Array:
-    """Each bin's slices, against those of the best covered bins. Structure alone can cost two periods."""
-    most = np.nan_to_num(percentile(masked(slices, slices), 90), nan=1)
+def _tested_pct(slices: Array, recorded: float) -> Array:
+    """Each bin's slices, against those `recorded` or those of the best covered bins. Structure can cost two periods."""
+    most = np.fmax(percentile(masked(slices, slices), 90), recorded)
     enough = max(float(most) - 2 * SLICES_PER_PERIOD, 1)
     return in_strips(lambda slices: np.minimum(100 * np.nan_to_num(slices) / enough, 100), slices)

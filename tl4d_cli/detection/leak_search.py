@@ -47,7 +47,7 @@ class Anomalies:
     """What a search found, and what it could have found.
 
     The maps are `significance`; the `sample` of the strongest change, or NaN where nothing changed; the
-    number of slices `tested`; and each bin's `relative_limit`, over the usual one.
+    number of slices `tested`, and the `first` of them; and each bin's `relative_limit`, over the usual one.
     """
 
     maps: Arrays
@@ -115,11 +115,13 @@ class Search:
         """Search every bin but those of `shadow`."""
         shape, indices = self.noise.shape, self.indices
         lobes = self._reservoir_change(indices)
-        strongest = np.full(shape, np.nan, np.float32)
+        strongest, first = np.full((2, *shape), np.nan, np.float32)
         tested, relative, mapped = np.zeros((3, *shape), np.float32)
         patches, needed = [], []
-        for found in in_threads(lambda index: self._search_slice(index, lobes, shadow), indices):
+        searched = in_threads(lambda index: self._search_slice(index, lobes, shadow), indices)
+        for index, found in zip(indices, searched, strict=True):
             np.fmax(strongest, found.powers, out=strongest)
+            np.fmin(first, index + 0 * found.powers, out=first)
             tested += found.powers == found.powers
             patches += found.patches
             needed.append(found.needed)
@@ -132,6 +134,7 @@ class Search:
             "significance": score_of_power(strongest),
             "sample": sample,
             "tested": tested,
+            "first": first,
             "relative_limit": ratio(relative, mapped, np.nan),
         }
         return Anomalies(maps, patches, np.reshape(needed, (len(indices), sample_of(tested).size)))

@@ -13,7 +13,7 @@ from tl4d_cli.detection.changes import find_changes
 from tl4d_cli.detection.kept_sections import section_quantities, write_sections
 from tl4d_cli.detection.leak_maps import Leaks, Pocket
 from tl4d_cli.detection.leak_mass import LeakModel, LeakScale
-from tl4d_cli.detection.verdict import WELL_TESTED_PCT, why_inconclusive
+from tl4d_cli.detection.verdict import WELL_TESTED_PCT, reaches_edge, why_inconclusive
 from tl4d_cli.engine.blocks import Arrays
 from tl4d_cli.errors import Tl4dError
 from tl4d_cli.inversion.delay_mass import MassModel
@@ -48,6 +48,7 @@ QUANTITIES = {
             "tested_pct": Quantity("%", f"share of the {kind} that could be tested"),
         }.items()
     },
+    "overburden_tested_from": Quantity("ms", "shallowest time that could be tested"),
     "overburden_limit_pct": Quantity(
         "%", "faintest pocket that is found nine times in ten, of a typical reflection"
     ),
@@ -176,7 +177,7 @@ def _why_no_mass(model: MassModel | None, pulldown: Arrays | None, grid: Grid, p
     reasons = {
         "One line does not show how wide the plume is.": grid.is_line,
         "It needs coordinates, or --bin-size.": not pocket.has_size,
-        "It needs a record beneath the reservoir, to show the pull-down.": not pulldown,
+        "It needs the pull-down, from a record beneath the reservoir.": not pulldown,
     }
     reason = next((reason for reason, holds in reasons.items() if holds), "")
     if reason:
@@ -232,6 +233,8 @@ def _summary(
         "plume_bodies": len(bodies),
         "plume_area_m2": sum(facts["area_m2"] for facts in bodies),
     }
+    if reaches_edge(maps["body_number"], maps["significance"]):
+        summary["plume_may_be_larger"] = True
     if bodies and "pulldown" in maps:
         reliable = count_where(np.logical_and, maps["pulldown_reliable"], maps["body_number"])
         summary["plume_with_reliable_pulldown_pct"] = 100 * reliable / sum(facts["bins"] for facts in bodies)
@@ -273,6 +276,8 @@ def _announce(summary: dict[str, Any], table: list[dict[str, Any]]) -> None:
             f"Only {summary['overburden_tested_pct']:.0f} % of the overburden could be tested for leaks. "
             "The rest is muted, missing from the monitor or without horizons."
         )
+    if "plume_may_be_larger" in summary:
+        log.warning("The plume borders on bins without data, so it may be larger.")
     if "inconclusive_because" in summary:
         log.warning(f"The search for leaks is inconclusive. {summary['inconclusive_because']}")
     if table and table[0]["mean_pulldown_ms"] < 0:

@@ -14,7 +14,7 @@ from tl4d_cli.detection.bodies import Permit
 from tl4d_cli.detection.changes import find_changes
 from tl4d_cli.detection.histories import anomaly_histories
 from tl4d_cli.detection.leak_maps import Pocket
-from tl4d_cli.detection.verdict import why_inconclusive
+from tl4d_cli.detection.verdict import reaches_edge, why_inconclusive
 from tl4d_cli.engine.blocks import Arrays
 from tl4d_cli.engine.messages import messages_about
 from tl4d_cli.errors import Tl4dError, UsageError
@@ -52,6 +52,9 @@ QUANTITIES = {
     "survey_year": Quantity("year", "middle of that date", dims=EACH, dtype="f8"),
     "plume_bins": Quantity("1", "bins in the plume", dims=EACH, dtype="i4"),
     "plume_area": Quantity("m2", "area of the plume", dims=EACH, dtype="f8"),
+    "plume_may_be_larger": Quantity(
+        "1", "1 if the plume borders on bins without data", dims=EACH, dtype="i1"
+    ),
     "front_distance": Quantity("m", "distance of the plume's farthest bin", dims=EACH),
     "inconclusive_because": Quantity(
         "1", "why the search for leaks is inconclusive, if it is", dims=EACH, dtype="str"
@@ -97,6 +100,11 @@ def series(
     names, masses = _names(pairs), _masses(given, pairs, inverted, injection)
     pairs = on_one_grid(pairs)
     grid = pairs[0].grid
+    if grid.samples[0] > min(pair.grid.samples[0] for pair in given) + grid.interval_ms:
+        log.warning(
+            f"Not every vintage has a record above {grid.samples[0]:g} ms, so the series follows no leak there. "
+            "See each vintage's own result of plume."
+        )
     permit, pocket = Permit.read(grid, injectors, None), Pocket.on(grid, 100.0, bin_size_m)
 
     aligners, alone = [], []
@@ -105,7 +113,9 @@ def series(
         with messages_about(pair.name):
             aligner, pulldown = prepare_pair(pair, max_shift_ms=max_shift_ms)
         if pulldown is None:
-            raise Tl4dError(f"{pair.name}: a series needs a record beneath the reservoir, for the pull-down.")
+            raise Tl4dError(
+                f"{pair.name}: a series needs the pull-down, from a record beneath the reservoir."
+            )
         aligners.append(aligner)
         alone.append(pulldown)
     period_ms = aligners[0].analysis.scales.period * grid.interval_ms
@@ -117,6 +127,9 @@ def series(
 
     stacked = {name: _stacked(vintages, name) for name in VINTAGE_MAPS}
     growth, origin_text = _growth(grid, stacked["plume"], pocket, permit)
+    growth["plume_may_be_larger"] = np.array(
+        [reaches_edge(maps["plume"], maps["significance"]) for maps in vintages]
+    )
     histories, nrms = anomaly_histories(grid, vintages, period_ms), mutual_nrms(aligners)
     reasons = [
         why_inconclusive(value, 0.0, None) for value in nrms[0, 1:]
@@ -263,6 +276,7 @@ def _summary(
                 for key, label in labels.items()
                 if key in columns and columns[key][k] != ""
             },
+            **({"plume_may_be_larger": True} if columns["plume_may_be_larger"][k] else {}),
             "mended_bins": int(stacked["mended"][k].sum()),
         }
         for k, name in enumerate(names)

@@ -1,4 +1,10 @@
-"""When "no leak" says nothing."""
+"""When "no leak" says nothing, and when an outline is not the whole plume."""
+
+import numpy as np
+
+from tl4d_cli.arrays import Array
+from tl4d_cli.strips import in_strips
+from tl4d_cli.survey.grid import borders_on_unseen
 
 WELL_TESTED_PCT = 80.0  # of the overburden
 POOR_NRMS_PCT = 90.0  # the noise is then nearly as strong as the signal
@@ -17,3 +23,7 @@ def why_inconclusive(nrms_pct: float, limit_pct: float, blind_share: float | Non
             "A leak would have had to outshine a typical reflection, and that limit is not known in tonnes."
         )
     return ""
+
+
+def reaches_edge(plume: Array, significance: Array) -> bool:
+    return borders_on_unseen(plume, in_strips(np.isfinite, significance))

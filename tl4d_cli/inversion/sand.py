@@ -39,6 +39,7 @@ class Sand:
     fluids: FluidState  # brine and CO2
     saturations: tuple[float, float]
     co2_densities: tuple[float, float]  # the least and the most
+    pressure_mpa: float = np.nan  # at which they were worked out, if they were
 
     @classmethod
     def of_rock(
@@ -70,7 +71,8 @@ class Sand:
                 rock.fluid_states(["co2"], *conditions).density.reshape(2, 2) / fluids.density[0, 1]
             )
             densities = fluids.density[0, 1] * np.exp(sides * np.hypot(*changes))
-        return cls(frame, fluids, saturations, (float(densities[0]), float(densities[1])))
+        used_mpa = np.nan if rock.fluids["co2"].is_fixed else float(pressure[0])
+        return cls(frame, fluids, saturations, (float(densities[0]), float(densities[1])), used_mpa)
 
     @property
     def co2_density(self) -> float:

@@ -93,6 +93,22 @@ class NetcdfFile:
         }
         return Provenance(paths=(self.file.path,), results=(self.file.path,) * bool(self.kind), **stored)
 
+    @property
+    def was_cut(self) -> bool:
+        """Whether a result has been cropped since it was written, so that its tables no longer fit its maps."""
+        sizes = {dim: size for item in self.variables.values() for dim, size in zip(item.dims, item.shape)}
+        with suppress(ValueError, TypeError, AttributeError):
+            written = json.loads(self.attributes.get("tl4d_sizes", "{}"))
+            return any(sizes.get(dim, 1) != size for dim, size in written.items() if dim in self)
+        return False
+
+    def require_whole(self) -> None:
+        if self.was_cut:
+            raise Tl4dError(
+                f"{self.name} has been cropped, and its tables and sections are of the whole. "
+                "Crop the pair instead, or plot one map with --var."
+            )
+
     def require(self, *names: str, made_by: str) -> None:
         if missing := [name for name in names if name not in self]:
             raise Tl4dError(f"{self.name} holds no {' or '.join(missing)}: give the output of {made_by}.")
@@ -373,6 +389,10 @@ def read_netcdf_survey(file: InputFile, *_: Any) -> Survey:
     if dataset.grid.is_vsp:
         raise HoldsGathers(file.name)
     name = "data" if "data" in dataset.cubes else dataset.cubes[0]
+    if dataset.variables[name].attributes.get("aligned") == 1:
+        log.warning(
+            f"{file.name} is a calibrated monitor, which shows no pull-down without the rest of its pair."
+        )
     return Survey(file.name, dataset.cube(name, seismic=True), dataset.provenance)
 
 

@@ -14,7 +14,7 @@ from tl4d_cli.io.formats import open_survey, read_picks
 from tl4d_cli.io.netcdf import NetcdfFile
 from tl4d_cli.io.segy.geometry import SegyOptions
 from tl4d_cli.strips import count_where, filled_map, first_where, in_strips
-from tl4d_cli.survey.cubes import HoldsGathers, provenance_of_two, without_offset
+from tl4d_cli.survey.cubes import HoldsGathers, provenance_of_two, warn_if_identical, without_offset
 from tl4d_cli.survey.dates import SurveyDate
 from tl4d_cli.survey.grid import Grid
 from tl4d_cli.survey.horizons import place_horizon
@@ -64,10 +64,19 @@ def open_pair(
         origin = provenance_of_two(baseline, monitor)
         pair = Pair(name, grid, before, after, origin, overlap_pct=overlap_pct, summary=summary)
         pair = replace(
-            pair, date=SurveyDate.in_name(monitor.name), date_source=os.path.basename(monitor.name)
+            pair,
+            date=SurveyDate.in_name(monitor.name),
+            date_source=os.path.basename(monitor.name),
+            skipped_ms=float(grid.samples[0] - baseline.cube.grid.samples[0]),
         )
+        warn_if_identical(before, after, name)
     if pair.grid.is_vsp:
         raise HoldsGathers(pair.name)
+    if pair.grid.skips_lines:
+        log.warning(
+            f"{pair.name}: the line numbers are unevenly spaced, so lines seem to be missing. "
+            "Areas and tonnes leave them out."
+        )
     return _with_horizons(pair, top, bottom)
 
 
@@ -115,6 +124,7 @@ def read_pair_file(source: Source) -> Pair:
         date=SurveyDate.parse(str(dataset.attributes.get("survey_date"))) or SurveyDate.in_name(file.name),
         date_source=str(dataset.attributes.get("survey_date_from", os.path.basename(file.name))),
         rang=dataset.read_map("ringing_removed") == 1 if "ringing_removed" in dataset else None,
+        skipped_ms=float(dataset.attributes.get("skipped_ms", 0)),
     )
 
 

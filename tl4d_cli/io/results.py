@@ -1,5 +1,6 @@
 """The one writer of results, to a NetCDF file, a Zarr store or memory."""
 
+import json
 import tempfile
 import weakref
 from collections.abc import Iterator, Mapping
@@ -54,6 +55,7 @@ class ResultWriter:
         self._store, self._quantities = store, {**GRID_QUANTITIES, **quantities}
         self._dims: tuple[str, ...] = grid.dims if grid else ()
         self._shape: tuple[int, ...] = grid.shape if grid else ()
+        self.sizes: dict[str, int] = {}
         self.chunks = store.chunks if isinstance(store, ZarrStore) else None
 
     def _write_grid(self, grid: Grid) -> None:
@@ -114,6 +116,10 @@ class ResultWriter:
             attributes[name] = np.int32(value) if isinstance(value, int) else value
         self._store.set_attributes("", attributes)
 
+    def describe(self, name: str, **attributes: Any) -> None:
+        """Attributes of one variable, which stay with it when it is taken from the result."""
+        self._store.set_attributes(name, attributes)
+
     def _create(self, name: str, shape: tuple[int, ...]) -> None:
         quantity = self._quantities[name]
         dims = self._dims[: len(shape)] if quantity.dims is None else quantity.dims
@@ -124,6 +130,7 @@ class ResultWriter:
             attributes["coordinates"] = "cdp_x cdp_y"
             if "spatial_ref" in self._store:
                 attributes["grid_mapping"] = "spatial_ref"
+        self.sizes |= dict(zip(dims, map(int, shape)))
         can_be_missing = quantity.dtype.startswith("f") and dims != (name,)
         self._store.create(
             name, dict(zip(dims, shape)), quantity.dtype, np.nan if can_be_missing else None, **attributes
@@ -163,7 +170,8 @@ def create_result(
             yield writer
             whole += Provenance(warnings=tuple(" ".join(text.split()) for text in current_step().warnings))
             writer.set_attributes(
-                **{key: "\n".join(lines) for key in STORED if (lines := getattr(whole, key))}
+                tl4d_sizes=json.dumps(writer.sizes),
+                **{key: "\n".join(lines) for key in STORED if (lines := getattr(whole, key))},
             )
         except BaseException:
             if isinstance(store, NetcdfStore):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tl4d_cli.arrays import median, percentile
-from tl4d_cli.detection.verdict import POOR_NRMS_PCT, WELL_TESTED_PCT, why_inconclusive
+from tl4d_cli.detection.verdict import POOR_NRMS_PCT, WELL_TESTED_PCT, reaches_edge, why_inconclusive
 from tl4d_cli.io.netcdf import NetcdfFile
 from tl4d_cli.modelling.comparison import COMPARED
 from tl4d_cli.reporting.page import Point
@@ -68,11 +68,14 @@ def plume_findings(dataset: NetcdfFile) -> list[Point]:
                 False,
             )
         ]
-    lead = f"The reservoir has changed over {_size(bodies)}, in {counted(len(bodies), 'body', 'bodies')}."
+    is_cut = _is_cut(dataset)
+    size = "at least " * is_cut + _size(bodies)
+    lead = f"The reservoir has changed over {size}, in {counted(len(bodies), 'body', 'bodies')}."
     where = f"{'It' if len(bodies) == 1 else 'The largest'} is centred on {_place(bodies[0])}."
     if dataset.grid.is_line:
         where += _extent_along_line(dataset)
-    points = [(lead, where, False), *_pulldown_finding(dataset)]
+    where += " The change borders on bins without data, so it may go further." * is_cut
+    points = [(lead, where, is_cut), *_pulldown_finding(dataset)]
     if "injector" in dataset:
         apart = [body for body in bodies if body["injectors"] == "none"]
         points.append(
@@ -81,6 +84,10 @@ def plume_findings(dataset: NetcdfFile) -> list[Point]:
             else ("Every body in the reservoir touches an injector.", "", False)
         )
     return points
+
+
+def _is_cut(dataset: NetcdfFile) -> bool:
+    return reaches_edge(dataset.read_map("body_number"), dataset.read_map("significance"))
 
 
 def _extent_along_line(dataset: NetcdfFile) -> str:
@@ -107,12 +114,16 @@ def leak_findings(dataset: NetcdfFile) -> list[Point]:
         points.append(
             (f"{_numbers(beyond)}: the boundary is crossed.", "", True)
             if beyond
-            else ("All change lies inside the boundary.", "", False)
+            else (
+                f"All change {'that could be mapped ' * _is_cut(dataset)}lies inside the boundary.",
+                "",
+                False,
+            )
         )
     return sorted(points, key=lambda point: not point[2])
 
 
-def limit_findings(dataset: NetcdfFile) -> list[Point]:
+def limit_findings(dataset: NetcdfFile, rock_is_doubtful: bool = False) -> list[Point]:
     limits = [
         text.format(rounded(value))
         for name, text in (
@@ -123,7 +134,10 @@ def limit_findings(dataset: NetcdfFile) -> list[Point]:
     ]
     chance = f"An unchanged bin is marked once in {rounded(1 / dataset.attributes['false_alarm'])}."
     text = f"In a typical bin, {' or '.join(limits) or 'a very small change'} would have shown. {chance}"
-    return [_leak_limit(dataset), ("Detection limit in the reservoir.", text, False)]
+    return [
+        _leak_limit(dataset, rock_is_doubtful and "leak_limit" in dataset),
+        ("Detection limit in the reservoir.", text, False),
+    ]
 
 
 def repeatability_finding(dataset: NetcdfFile | None) -> Point:
@@ -183,7 +197,7 @@ def mass_findings(dataset: NetcdfFile) -> list[Point]:
     ]
 
 
-def _leak_limit(dataset: NetcdfFile) -> Point:
+def _leak_limit(dataset: NetcdfFile, rock_is_doubtful: bool) -> Point:
     if not dataset.attributes["overburden_tested_pct"] > 0:
         return "Any leak could have been missed.", "The overburden could not be tested.", False
     limit_pct = rounded(median(dataset.read_map("overburden_limit_pct")))
@@ -195,9 +209,10 @@ def _leak_limit(dataset: NetcdfFile) -> Point:
         ]
         lead = f"A leak of {sizes[0]}" + f", or of {sizes[-1]}," * (len(sizes) > 1)
     mark = " (doubtful)" * bool(
-        dataset.attributes.get("leak_limit_doubtful") or _inconclusive_because(dataset)
+        rock_is_doubtful or dataset.attributes.get("leak_limit_doubtful") or _inconclusive_because(dataset)
     )
-    return f"{lead} could have been missed{mark}.", leak_limit_text(dataset), False
+    why = "The layers cast doubt on the rock, on which these tonnes and any leak's rest. " * rock_is_doubtful
+    return f"{lead} could have been missed{mark}.", why + leak_limit_text(dataset), False
 
 
 def _limits(dataset: NetcdfFile) -> list[tuple[float, str]]:
@@ -388,6 +403,13 @@ def blind_spots(plume: NetcdfFile | None) -> list[Point]:
                 f"A change within about {period} ms of the top cannot be told from one in the reservoir.",
             )
         )
+        if (
+            "overburden_tested_from" in plume
+            and (from_ms := median(plume.read_map("overburden_tested_from"))) > 0
+        ):
+            points.append(
+                ("The shallowest rock.", f"In a typical bin, nothing above {from_ms:.0f} ms was searched.")
+            )
         tested = plume.attributes.get("underburden_tested_pct", 0)
         points.append(
             (

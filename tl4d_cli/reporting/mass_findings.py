@@ -91,18 +91,24 @@ def add_layer_table(page: Page, dataset: NetcdfFile) -> None:
         )
 
 
+def _at_least(vintage: dict[str, Any]) -> str:
+    return "at least " * bool(vintage["plume_may_be_larger"])
+
+
 def growth_finding(dataset: NetcdfFile) -> Point:
     first, *_, last = records(dataset, "vintage")
     in_area = np.isfinite(last["plume_area"])
     before, after = (
-        f"{rounded(row['plume_area'] / 1e6)} km²"
-        if in_area
-        else counted(int(row["plume_bins"]), "bin", "bins")
+        _at_least(row)
+        + (
+            f"{rounded(row['plume_area'] / 1e6)} km²"
+            if in_area
+            else counted(int(row["plume_bins"]), "bin", "bins")
+        )
         for row in (first, last)
     )
-    front = (
-        f"Its front is {rounded(last['front_distance'])} m from {dataset.attributes['front_distance_from']}."
-    )
+    distance = _at_least(last) + rounded(last["front_distance"])
+    front = f"Its front is {distance} m from {dataset.attributes['front_distance_from']}."
     lead = f"The plume covered {before} in {first['vintage']}, and {after} in {last['vintage']}."
     return lead, front * bool(np.isfinite(last["front_distance"])), False
 
@@ -141,8 +147,10 @@ def add_vintage_table(page: Page, dataset: NetcdfFile) -> None:
     rows = [
         [
             row["vintage"],
-            rounded(row["plume_area"] / 1e6),
-            rounded(row["front_distance"]),
+            *(
+                _at_least(row) * bool(np.isfinite(size)) + rounded(size)
+                for size in (row["plume_area"] / 1e6, row["front_distance"])
+            ),
             _tonnes(row, row.get("mass_doubtful_because", "")),
             rounded(row.get("injected", np.nan), 3),
         ]

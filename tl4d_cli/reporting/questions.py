@@ -34,6 +34,8 @@ class Results:
                     f"{dataset.name} is not a result to report: give the output "
                     "of plume, calibrate, clm-shift or the like."
                 )
+            if dataset.kind not in evidence.SUPPORTING:
+                dataset.require_whole()
         self.datasets, plumes = datasets, [dataset for dataset in datasets if dataset.kind == "plume"]
         for earlier in plumes[:-1]:  # refuses surveys of another place
             find_overlap(plumes[-1].grid, earlier.grid, f"{earlier.name} and {plumes[-1].name}")
@@ -90,14 +92,15 @@ def _mass(results: Results) -> Answer:
 def _leaks(results: Results) -> Answer:
     plume, series = results.latest("plume"), results.latest("series")
     points = findings.leak_findings(plume) if plume else [(UNKNOWN, "tl4d plume searches for leaks.", False)]
+    points += _boundary_mismatch(plume, results.latest("co2"))
     points += anomaly_trends(series) if series else []
     return Answer("Has any leaked?", points, partial(evidence.add_anomalies, plume=plume, series=series))
 
 
 def _missed(results: Results) -> Answer:
-    plume = results.latest("plume")
+    plume, layers = results.latest("plume"), results.latest("co2")
     points = (
-        findings.limit_findings(plume)
+        findings.limit_findings(plume, bool(layers and layers.attributes.get("rock_is_doubtful")))
         if plume
         else [(UNKNOWN, "tl4d plume gives the detection limit.", False)]
     )
@@ -118,7 +121,28 @@ def _quality(results: Results) -> Answer:
     repeated = next((dataset for dataset in candidates if dataset and "nrms_after" in dataset), None)
     points = [
         findings.repeatability_finding(repeated),
+        *_mismatch(results),
         *(("A step warned:", text, True) for text in results.warnings),
     ]
     add = partial(evidence.add_repeatability, repeated=repeated, pair=results.latest("pair"))
     return Answer("How good are the data?", points, add)
+
+
+def _mismatch(results: Results) -> list[Point]:
+    """Findings from different pairs would read as one account."""
+    latest = filter(None, map(results.latest, ("plume", "co2", *evidence.SUPPORTING)))
+    names = {surveys: dataset.name for dataset in latest if (surveys := dataset.provenance.surveys)}
+    if len(names) < 2:
+        return []
+    text = "; ".join(f"{name} has {', '.join(surveys)}" for surveys, name in names.items())
+    return [("The results come from different surveys.", f"So the findings may not agree: {text}.", True)]
+
+
+def _boundary_mismatch(plume: NetcdfFile | None, layers: NetcdfFile | None) -> list[Point]:
+    if not (plume and layers and "boundary_x" in plume and "outside_mass" in layers):
+        return []
+    is_crossed = any(body["outside_boundary_pct"] > 0 for body in findings.records(plume, "body"))
+    if is_crossed or not layers.read("outside_mass") > 0:
+        return []
+    text = "Only the layers cross it. Either their thin edge does, or the two steps had different boundaries."
+    return [("The layers and the outline disagree about the boundary.", text, True)]

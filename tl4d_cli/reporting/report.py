@@ -67,5 +67,5 @@ def report(
     return {
         "findings": len(points),
         "verdicts": {answer.question: answer.points[0][0] for answer in answered},
-        "alerts": [lead for lead, _, _ in urgent],
+        "alerts": [f"{lead} {rest}" if lead.endswith(":") else lead for lead, rest, _ in urgent],
     }

@@ -60,13 +60,24 @@ class Difference:
         return self.after.read(rows, columns, samples) - self.before.read(rows, columns, samples)
 
 
-def without_offset(cube: Cube, name: str) -> Cube:
-    """Unsigned samples swing about a constant, which would pass for perfectly repeated signal."""
+def _some_traces(cube: Cube) -> Array:
     height, width = cube.grid.shape
     columns = slice(max(width // 2 - 16, 0), width // 2 + 16)
-    traces = np.concatenate(
+    return np.concatenate(
         [cube.read(slice(row, row + 1), columns)[0] for row in {height // 4, height // 2, 3 * height // 4}]
     )
+
+
+def warn_if_identical(baseline: Cube, monitor: Cube, name: str) -> None:
+    """No two recordings are. One survey given twice would pass for a store that has not changed."""
+    before, after = _some_traces(baseline), _some_traces(monitor)
+    if np.isfinite(before).any() and np.array_equal(before, after, equal_nan=True):
+        log.warning(f"{name}: the traces that were sampled are identical. Is one survey given twice?")
+
+
+def without_offset(cube: Cube, name: str) -> Cube:
+    """Unsigned samples swing about a constant, which would pass for perfectly repeated signal."""
+    traces = _some_traces(cube)
     values = traces[np.isfinite(traces)].astype(float)
     if (
         values.size < 100

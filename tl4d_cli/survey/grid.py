@@ -8,7 +8,7 @@ import numpy as np
 
 from tl4d_cli.arrays import Array, median
 from tl4d_cli.errors import Tl4dError
-from tl4d_cli.strips import bin_indices, count_where, each_strip, first_where, in_strips, value_range
+from tl4d_cli.strips import bin_indices, count_where, each_strip, first_where, in_strips, total, value_range
 from tl4d_cli.survey.receivers import Receivers
 
 MOST_BINS = 100_000_000
@@ -86,6 +86,12 @@ class Grid:
     def line_numbers(self) -> tuple[Array, Array]:
         """Two maps that take no memory, and cannot be written to."""
         return np.broadcast_to(self.rows[:, None], self.shape), np.broadcast_to(self.columns, self.shape)
+
+    @property
+    def skips_lines(self) -> bool:
+        """Whether a cube lacks some of the lines between its first and its last."""
+        steps = (np.diff(numbers) for numbers in (self.rows, self.columns))
+        return not (self.is_line or self.is_vsp) and any(part.max() > 1.5 * part.min() for part in steps)
 
     def bin_size_m(self) -> tuple[float, float]:
         """The distance between neighbouring rows and between neighbouring columns; NaN if unknown."""
@@ -205,3 +211,16 @@ def fill_positions(x: Array, y: Array) -> tuple[Array | None, Array | None]:
         return np.where(known, x, fitted[..., 0]), np.where(known, y, fitted[..., 1])
 
     return in_strips(filled, *bins, x, y)
+
+
+def borders_on_unseen(marked: Array, seen: Array) -> bool:
+    """Whether any marked bin is at the edge of the grid or of a gap in the data. A lone dead trace is no gap."""
+    rims, least = [(int(size > 1),) * 2 for size in marked.shape], 3 if min(marked.shape) > 1 else 1
+
+    def beside_unseen(marked: Array, seen: Array) -> Array:
+        unseen, count = np.pad(~seen, rims, constant_values=True), np.zeros(marked.shape, np.int8)
+        for row, column in np.ndindex(*(1 + sum(rim) for rim in rims)):
+            count += unseen[row : row + marked.shape[0], column : column + marked.shape[1]]
+        return np.asarray((count >= least) & (marked > 0))
+
+    return total(in_strips(beside_unseen, marked, seen, halo=1)) > 0

@@ -33,6 +33,7 @@ class Pair:
     date: SurveyDate | None = None  # of the monitor
     date_source: str = ""  # the file name that it was taken from, if it was not given
     rang: Array | None = None  # the channels of a VSP from which calibrate removed ringing
+    skipped_ms: float = 0.0  # of the baseline survey's record, the part before the pair's begins
 
     def __repr__(self) -> str:
         return f"<Pair {self.name}: {self.grid.describe()}{', aligned' * self.aligned}>"
@@ -40,6 +41,11 @@ class Pair:
     @property
     def is_one_survey(self) -> bool:
         return self.monitor is self.baseline
+
+    @property
+    def has_lost_its_shifts(self) -> bool:
+        """It would then show no pull-down, however much there was."""
+        return self.aligned and self.time_shift is None
 
     @property
     def date_attributes(self) -> dict[str, str]:

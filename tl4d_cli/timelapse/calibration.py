@@ -60,10 +60,12 @@ def calibrate(
         result.write_all(dict(zip(("top", "bottom"), pair.horizons())))
         result.write_all({name: maps[name] for name in ("nrms_before", "nrms_after")})
         checks.keep_uncalibrated(result, pair, pulldown["pulldown"] if pulldown else None)
+        result.describe("monitor", aligned=np.int8(shift or pair.aligned))
         result.set_attributes(
             aligned=int(shift or pair.aligned),
             same_wavelet=int(phase or pair.same_wavelet),
             overlap_pct=pair.overlap_pct,
+            skipped_ms=pair.skipped_ms,
             **pair.date_attributes,
         )
     return {

@@ -174,6 +174,8 @@ def prepare_pair(
         analysis = analyse_pair(
             pair, max_shift_ms=max_shift_ms, match_spectrum=calibrating, match_phase=calibrating
         )
-    if wanted and not pulldown and has_room_below(pair, analysis.scales.period):
+    if wanted and pair.has_lost_its_shifts:
+        log.warning(f"{pair.name} is aligned but holds no time_shift, so the pull-down is unknown.")
+    elif wanted and not pulldown and has_room_below(pair, analysis.scales.period):
         pulldown = measure_pulldown(pair, analysis)
     return Aligner(pair, analysis, pulldown, calibrating), pulldown

@@ -7,7 +7,7 @@ import numpy as np
 
 from tl4d_cli.arrays import median
 from tl4d_cli.engine.blocks import Arrays, Block
-from tl4d_cli.errors import UsageError
+from tl4d_cli.errors import Tl4dError, UsageError
 from tl4d_cli.io.files import PathLike
 from tl4d_cli.io.results import create_result
 from tl4d_cli.strips import count_where, masked, total, value_range
@@ -51,6 +51,10 @@ def clm_shift(
     with_maps = pair.top is not None or not volume
     if with_maps:
         check_reservoir(pair)
+    if pair.has_lost_its_shifts:
+        raise Tl4dError(
+            f"{pair.name} is aligned but holds no time_shift: give the whole pair that calibrate made."
+        )
     if volume and method != "clm":
         raise UsageError(f"--method {method} makes maps only: leave out --volume or --method.")
     match = method == "clm" and not pair.same_wavelet

@@ -209,7 +209,10 @@ def _moved_to(pair: Pair, grid: Grid) -> Pair:
         for cube in [getattr(pair, name)]
     }
     repeated = {name: spread(values) for name, values in pair.repeatability.items()}
-    return replace(pair, grid=grid, top=top, bottom=bottom, repeatability=repeated, **cubes)
+    skipped_ms = pair.skipped_ms + float(grid.samples[0] - pair.grid.samples[0])
+    return replace(
+        pair, grid=grid, top=top, bottom=bottom, repeatability=repeated, skipped_ms=skipped_ms, **cubes
+    )
 
 
 def _check_one_baseline(pairs: Sequence[Pair]) -> None:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from tl4d_cli.arrays import Array, percentile, ratio
 from tl4d_cli.engine.blocks import Arrays, run_blocks
@@ -25,6 +24,7 @@ from tl4d_cli.io.places import bins_inside, read_boundary
 from tl4d_cli.io.results import ResultWriter, create_result
 from tl4d_cli.strips import in_strips, masked, summed, total
 from tl4d_cli.survey.cubes import Survey
+from tl4d_cli.survey.grid import borders_on_unseen
 from tl4d_cli.survey.pair import Pair
 from tl4d_cli.survey.provenance import Provenance
 from tl4d_cli.timelapse.windows import check_reservoir
@@ -35,6 +35,7 @@ log = logging.getLogger(__name__)
 MOST_POOR_SHARE = 0.2  # of the change's energy may lie in bins that fit poorly
 MOST_UNRELIABLE_SHARE = 1 / 3  # of the volume may lie over an unreliable pull-down
 MOST_GAIN = 1.5  # between the tie's wavelet and the plume's
+HEAVIEST_ROCK_MPA_PER_M = 0.028  # a column of dolomite
 THINLY_SPREAD = (0.02, 0.9)  # saturations: CO2 that gives no reflection of its own may have any
 
 
@@ -69,7 +70,8 @@ def invert_co2(
     figures = _figures(maps, fit, sand, weighing, area_m2, inside)
     figures |= accounted_for(figures, injected_t) if injected_t else {}
     count = int(np.count_nonzero(summed(lambda layers: (layers > 0).sum(axis=(0, 1)), maps["co2_thickness"])))
-    doubts = _doubts(maps, fit, is_tied, count)
+    rock_doubts = _doubts_of_rock(fit, sand, percentile(figures["layer_depth"], 100))
+    doubts = _doubts(maps, fit, is_tied, count) + rock_doubts
 
     origin = sum((tie.provenance for tie in ties), pair.provenance)
     origin = sum((item.provenance for item in (tie_survey, injection) if item), origin)
@@ -95,10 +97,15 @@ def invert_co2(
             mass_assumptions=weighing.assumptions,
             no_mass_because=no_mass,
             doubtful_because=" ".join(doubts),
+            rock_is_doubtful=int(bool(rock_doubts)),
             **pair.date_attributes,
         )
     if doubts:  # not stored as a warning, for a report puts them beside the mass
         log.warning(f"The thicknesses and the mass are doubtful. {' '.join(doubts)}")
+    if figures.get("accounted_low_pct", 0) > 100:
+        log.warning(
+            "The layers hold more than was injected. Check the saturation, the porosity and the tonnes."
+        )
     log.info(
         f"The mass is left out. {no_mass}" if no_mass else f"The mass assumes this. {weighing.assumptions}"
     )
@@ -166,14 +173,7 @@ def _unreliable_share(maps: Arrays) -> float:
 
 def _reaches_the_edge(thickness: Array) -> bool:
     least = 0.25 * percentile(masked(thickness, thickness), 95)
-    rims = [(int(size > 1),) * 2 for size in thickness.shape]
-    inner = tuple(slice(1, -1) if size > 1 else slice(None) for size in thickness.shape)
-
-    def beside_unseen(thickness: Array) -> Array:
-        unseen = np.pad(np.isnan(thickness), rims, constant_values=True)
-        return np.asarray(ndimage.binary_dilation(unseen)[inner] & (thickness > least))
-
-    return total(in_strips(beside_unseen, thickness, halo=1)) > 0
+    return borders_on_unseen(*in_strips(lambda part: (part > least, np.isfinite(part)), thickness))
 
 
 def _doubts(maps: Arrays, fit: LayerFit, is_tied: bool, count: int) -> list[str]:
@@ -186,11 +186,22 @@ def _doubts(maps: Arrays, fit: LayerFit, is_tied: bool, count: int) -> list[str]
         "The well ties poorly.": not is_tied and count,
         f"The layers fit only with a wavelet {gain:.2g} times as strong as the well tie gives.": count
         and abs(np.log(gain)) > np.log(MOST_GAIN),
-        "The reflections fit another velocity better than any that --saturation allows in this rock.": count
-        and fit.fillings.is_contradicted,
+        "Lines seem to be missing from the survey, so there may be more.": fit.windows.aligner.pair.grid.skips_lines,
         "The CO2 reaches the edge of the data, so there may be more.": _reaches_the_edge(
             maps["total_thickness"]
         ),
+    }
+    return [reason for reason, holds in reasons.items() if holds]
+
+
+def _doubts_of_rock(fit: LayerFit, sand: Sand, depth_m: float) -> list[str]:
+    """Other tonnes that rest on this rock share them. `depth_m` is that of the deepest layer, or NaN."""
+    reasons = {
+        "The reflections fit another velocity better than any that --saturation allows in this rock.": depth_m
+        > 0
+        and fit.fillings.is_contradicted,
+        f"A pressure of {sand.pressure_mpa:g} MPa is more than the rock weighs at {depth_m:.0f} m.": sand.pressure_mpa
+        > HEAVIEST_ROCK_MPA_PER_M * depth_m,
     }
     return [reason for reason, holds in reasons.items() if holds]
 

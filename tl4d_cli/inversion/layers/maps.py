@@ -154,8 +154,7 @@ def fit_layers(
         raise Tl4dError(f"{pair.name}: the surveys are too unlike for a change to be told from noise.")
     if pulldown is None:
         log.warning(
-            f"{pair.name}: too little record lies beneath the reservoir for a pull-down, "
-            "so only the tie sets the scale."
+            f"{pair.name}: with no pull-down from beneath the reservoir, only the tie sets the scale."
         )
         pulldown = dict.fromkeys(
             ("pulldown", "pulldown_error", "multiple_delay", "reliable"), filled_map(pair.grid.shape, np.nan)

@@ -17,13 +17,13 @@ PHASE_RANGE_DB = 25  # beneath the peak: weaker frequencies have no phase to spe
 
 
 def has_checks(dataset: NetcdfFile) -> bool:
-    return "section_before" in dataset
+    return "section_before" in dataset and not dataset.was_cut
 
 
 def calibration_figure(dataset: NetcdfFile, framing: Framing) -> Figure:
     if not has_checks(dataset):
         raise Tl4dError(
-            f"{dataset.name} does not keep the monitor as it was before calibration: run calibrate again."
+            f"{dataset.name} is cropped, or does not keep the monitor as it was: run calibrate again."
         )
     figure = Figure(figsize=(13.5, 9), layout="constrained")
     upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=[5.2, 3.8])[:, 0]

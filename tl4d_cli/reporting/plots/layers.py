@@ -23,6 +23,7 @@ SUMS = ["total_thickness", "unexplained_pulldown", "misfit_pct"]
 
 
 def layers_figure(dataset: NetcdfFile, framing: Framing = Framing()) -> Figure:
+    dataset.require_whole()
     grid, thickness = dataset.grid, dataset.read("co2_thickness")
     count = thickness.shape[2] * bool((thickness > 0).any())
     heights = [4.6, 2.6, 4.6] if grid.is_line else [4.6, 2.9 * math.ceil(count / MAP_COLUMNS) or 0.01, 3.8]

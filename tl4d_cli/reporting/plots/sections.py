@@ -49,6 +49,7 @@ class Line:
     @classmethod
     def kept_in(cls, dataset: NetcdfFile) -> "Line":
         """The line of which a result keeps a section."""
+        dataset.require_whole()
         grid = dataset.grid
         return cls(grid, 0, int(dataset.attributes["section_row"])) if grid.shape[1] > 1 else cls(grid, 1, 0)
 

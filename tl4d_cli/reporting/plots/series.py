@@ -35,10 +35,15 @@ def series_figure(dataset: NetcdfFile, framing: Framing = Framing()) -> Figure:
     }
     for axes, (title, values) in curves.items():
         axes.plot(times, values, "o-")
+        if (is_cut := dataset.read("plume_may_be_larger") == 1).any():
+            axes.plot(
+                times[is_cut], values[is_cut], "^", color="0.6", markersize=11, label="at least: the data end"
+            )
+            axes.legend(frameon=False, loc="lower right")
         axes.set_title(title, fontsize=11, loc="left")
     _draw_masses(mass, dataset, times)
     for axes in (size, front, mass):
-        axes.set_xticks(times, names, rotation=30 * (len(names) > 4))
+        axes.set_xticks(times, names, rotation=90 * bool(np.diff(times).min() < np.ptp(times) / 3.5))
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
         axes.grid(alpha=0.3)
     mass.set_visible("mass" in dataset or "injected" in dataset)
