@@ -215,6 +215,8 @@ def test_tables_of_injection(run, table, tonnes):
         ("date,tonnes\n01.02.2020,100\n01.03.2020,200\n", "line 2: write the date"),
         ("date,mass (tons)\n2020-12-31,100\n2022-12-31,200\n", "no known unit"),
         ("date,a,b\n2020-12-31,100,4\n2022-12-31,200,5\n", "one of tonnes"),
+        ('date,tonnes\n2020-12-31,0\n2022-12-31,"69,448"\n', "line 3: this mass may have a separator"),
+        ("date;tonnes\n2020-12-31;500.000\n2022-12-31;1.200.000\n", "line 2: 500.000 .* may be thousands"),
     ],
 )
 def test_doubtful_tables_of_injection_are_refused(run, table, cause):

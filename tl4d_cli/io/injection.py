@@ -66,6 +66,12 @@ def read_injection(source: float | Source) -> Injection:
     by_period = bool(re.search(PERIODS, heading)) and not re.search(r"cum", heading)
     problems = {
         "a mass is missing, negative or beyond any store's": ~((tonnes >= 0) & (tonnes < MOST_TONNES)),
+        "this mass may have a separator of thousands. Write it without one, or in whole tonnes": (
+            (tonnes >= 1)
+            & (tonnes < 1000)
+            & (abs(tonnes - tonnes.round(2)) > 1e-6)
+            & (abs(tonnes - tonnes.round(3)) < 1e-9)
+        ),
         "this date repeats, or overlaps another": np.r_[False, starts[1:] < years[:-1] - 1e-9],
         "the total falls. If each row is one period's mass, head the column tonnes_per_period": np.r_[
             False, np.diff(tonnes) < 0

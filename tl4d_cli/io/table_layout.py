@@ -24,6 +24,7 @@ from tl4d_cli.io.headings import (
     split_heading,
 )
 from tl4d_cli.io.text import (
+    GROUPED_NUMBER,
     NUMBER,
     START_BYTES,
     parse_number,
@@ -218,8 +219,8 @@ class TableLayout:
         return np.array(rows).reshape(len(rows), -1), np.array(numbers), texts
 
     def _check_decimal_marks(self, numbers: list[int]) -> None:
-        """Beside 510.5, a cell of 1,610 may well be over a thousand."""
-        doubtful, plain = {}, set()
+        """Beside 510.5 or 2,400,000, a cell of 1,610 may well be over a thousand."""
+        doubtful, plain, grouping = {}, set(), set()
         for number in numbers:
             fields = self._fields(self.lines[number - 1])
             for cell in (fields[column] for column in self.numeric):
@@ -227,8 +228,10 @@ class TableLayout:
                     doubtful[grouped[1]] = number, cell
                 elif NUMBER.fullmatch(cell):
                     plain |= set(cell) & {".", ","}
+                elif grouped := GROUPED_NUMBER.fullmatch(cell):
+                    grouping.add(grouped[1])
         for mark, (number, cell) in doubtful.items():
-            if plain and mark not in plain:
+            if mark in grouping or (plain and mark not in plain):
                 raise Tl4dError(
                     f"{self.name}, line {number}: {cell} has another decimal mark than the rest, so it may be "
                     "thousands. Write it without the separator."

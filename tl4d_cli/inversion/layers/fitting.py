@@ -209,7 +209,7 @@ class _Sweep:
 def judge_layers(recordings: Recordings, model: Model, layers: Array) -> Arrays:
     """Maps of the change's `energy`, the `misfit`, the `unexplained` delay, and the `variance` of the total
     thickness; and each layer's `significance`. They rest on a bin's own data, without its neighbours' layers."""
-    job, floats = _Judging(recordings, model, layers), 16 * UNKNOWNS * model.frequencies.size
+    job, floats = _Judging(recordings, model, layers), 16 * UNKNOWNS * (model.frequencies.size + 2 * UNKNOWNS)
     return run_blocks("Judging the fit", layers.shape[:2], job, floats_per_bin=floats, halo=(1, 1))
 
 

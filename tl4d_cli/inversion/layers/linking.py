@@ -48,6 +48,7 @@ def link_layers(layers: Array, significance: Array, period: float, reservoir: fl
     times, thicknesses = times.astype(float), thicknesses.astype(float)
     trials = layers.shape[0] * layers.shape[1] * SEARCHED_PER_PERIOD * (1 + reservoir / period)
     coherent = min(COHERENT_BINS, layers.shape[0]) * min(COHERENT_BINS, layers.shape[1])
+    least_score, least_bins = score_of(FALSE_ALARM / trials), min(LEAST_BINS, layers[..., 0, 0].size)
     sure: list[Array] = []
     faint: list[Array] = []
     for patch in _patches(layers, tuple(nodes), bins, period):
@@ -55,10 +56,7 @@ def link_layers(layers: Array, significance: Array, period: float, reservoir: fl
             scores[patch].max() / HEAVY_TAILS,
             np.linalg.norm(scores[patch]) / np.sqrt(max(coherent, 2 * COHERENT_BINS)),
         )
-        is_sure = score > score_of(FALSE_ALARM / trials) and patch.size >= min(
-            LEAST_BINS, layers[..., 0, 0].size
-        )
-        (sure if is_sure else faint).append(patch)
+        (sure if score > least_score and patch.size >= least_bins else faint).append(patch)
     in_plume = np.zeros(layers[..., 0, 0].size, bool)
     for patch in sure:
         in_plume[bins[patch]] = True
@@ -132,26 +130,35 @@ def _by_level(
     def mean(values: Array, group: Array) -> float:
         return float(np.average(values[group], weights=thicknesses[group]))
 
-    groups: list[Array] = []
+    groups: list[list[Array]] = []
+    group_of = np.full(bins.size, -1, np.int16)
     extents: list[tuple[float, float]] = []  # of each one's largest patch
     middles = times + thicknesses / 2
     small = SMALL_SHARE * sum(thicknesses[patch].sum() for patch in sure)
     for number, patch in enumerate(sorted(sure, key=lambda patch: -patch.size) + faint):
         time, is_minor = mean(times, patch), number >= len(sure) or thicknesses[patch].sum() < small
         distances = np.array([max(top - time, time - base, 0) for top, base in extents]) / period
+        stacked = _in_same_bins(patch, bins)
         for k in np.flatnonzero(distances < 2 * LEVEL_PERIODS):
-            own, other = (
-                patch[np.isin(bins[patch], bins[groups[k]])],
-                groups[k][np.isin(bins[groups[k]], bins[patch])],
-            )
+            other = stacked[group_of[stacked] == k]
+            own = patch[np.isin(bins[patch], bins[other])]
             if own.size > MOST_OVERLAP * patch.size:
                 gap = abs(mean(middles, own) - mean(middles, other))
                 gap -= (mean(thicknesses, own) + mean(thicknesses, other)) / 2
                 is_fringe = thicknesses[own].sum() < FRINGE_SHARE * thicknesses[other].sum()
                 distances[k] += not (is_fringe or (is_minor and gap < LINK_PERIODS * period))
         if distances.min(initial=np.inf) < LEVEL_PERIODS * (1 + is_minor):
-            groups[distances.argmin()] = np.r_[groups[distances.argmin()], patch]
+            group_of[patch] = distances.argmin()
+            groups[distances.argmin()].append(patch)
         elif number < len(sure):
-            groups.append(patch)
+            group_of[patch] = len(groups)
+            groups.append([patch])
             extents.append((time, time + mean(thicknesses, patch)))
-    return sorted(groups, key=lambda group: mean(times, group))
+    return sorted(map(np.concatenate, groups), key=lambda group: mean(times, group))
+
+
+def _in_same_bins(patch: Array, bins: Array) -> Array:
+    """Every layer in the patch's bins. `bins` ascends, so the time goes with the patch and not with the survey."""
+    starts, stops = (np.searchsorted(bins, np.unique(bins[patch]), side) for side in ("left", "right"))
+    counts = stops - starts
+    return np.asarray(np.repeat(stops - counts.cumsum(), counts) + np.arange(counts.sum()))
