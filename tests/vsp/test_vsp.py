@@ -93,6 +93,13 @@ def test_static_gain_and_depth_offset_go_and_the_reservoirs_delay_stays(run, off
     change = run.load("amp-diff pair.nc").amp_change_pct[0]
     assert [change[:70].median(), change[80:].median()] == pytest.approx([0, -10.5], abs=1)
     assert "vsp-stack" in run("clm-shift pair.nc --top 520 --bottom 530 -o out.nc").stderr
+    assert "warning" not in run("clm-shift pair.nc -o out.nc").stderr
+    assert (
+        "outside the reservoir (200 to 210 m)"
+        in run("clm-shift pair.nc --top 200 --bottom 210 -o out.nc").stderr
+    )
+    swapped = SITE.replace("a.sgy b.sgy", "b.sgy a.sgy")
+    assert "Is the baseline given first?" in run(f"clm-shift {swapped} -o out.nc").stderr
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,8 @@ log = logging.getLogger(__name__)
 LEAST_CORRELATION = 0.8  # direct arrivals are strong, and should repeat well
 MOST_PERIODS, NEAR_TOP = 3, 30  # of a delay, against that of this many channels at the top
 NEAR_M, LEAST_NEAR = 200.0, 15  # the channels on each side of the reservoir that measure its delay
+SURE_SIGMAS = 6.0  # generous, for the best of many steps is tested, and channels share their noise
+STEP_MARGIN_M = 20.0  # over which a gauge and the reservoir's own reflection blur a step
 SHARED = {**DEPTH_QUANTITIES, "first_break": FIRST_BREAK, "reliable": shifts.QUANTITIES["reliable"]}
 DELAYS = {
     "delay": Quantity("ms", "delay of the monitor's direct arrival", signed=True),
@@ -116,13 +118,41 @@ def vsp_delays(pair: Pair, output: PathLike, *, sensor: Sensor | None = None) ->
         sides[1][0] - sides[0][0],
         np.hypot(sides[0][1], sides[1][1]),
     )
-    _write(output, "delays", pair, DELAYS, maps)
     nearest = reader.by_offset[0]
+    if maps["reservoir_delay"][nearest] < -SURE_SIGMAS * maps["reservoir_delay_error"][nearest]:
+        log.warning("Beneath the reservoir the monitor is earlier, not later. Is the baseline given first?")
+    _check_where_the_delay_steps(reader, {name: values[nearest] for name, values in maps.items()})
+    _write(output, "delays", pair, DELAYS, maps)
     return pair.summary | {
         "reliable_traces": int(maps["reliable"].sum()),
         "reservoir_delay_at_nearest_shot_ms": maps["reservoir_delay"][nearest],
         "its_error_ms": maps["reservoir_delay_error"][nearest],
     }
+
+
+def _check_where_the_delay_steps(reader: ShotReader, shot: Arrays) -> None:
+    """Horizons that miss the reservoir let calibration and inversion take its change away."""
+    depths, delays, errors = (
+        values[shot["reliable"]] for values in (reader.receivers.depths, shot["delay"], shot["delay_error"])
+    )
+    if delays.size < 2 * LEAST_NEAR:
+        return
+    # The one step that fits best, by least squares.
+    counts, sums = np.arange(1, delays.size), (delays - delays.mean()).cumsum()[:-1]
+    first = 1 + int((sums**2 / (counts * counts[::-1])).argmax())
+    (upper, upper_error), (lower, lower_error) = (
+        _level(delays[part], errors[part]) for part in (slice(first), slice(first, None))
+    )
+    top, bottom = (horizon[0, 0] for horizon in reader.pair.horizons())
+    is_outside = depths[first] < top - STEP_MARGIN_M or depths[first - 1] > bottom + STEP_MARGIN_M
+    is_sure = min(first, delays.size - first) >= LEAST_NEAR and lower - upper > SURE_SIGMAS * np.hypot(
+        upper_error, lower_error
+    )
+    if is_outside and is_sure:
+        log.warning(
+            f"The delay steps by {lower - upper:.2g} ms at about {depths[first]:.0f} m, outside the reservoir "
+            f"({top:g} to {bottom:g} m). Check that --top and --bottom are its depths in m. If so, it may be a leak."
+        )
 
 
 def _level(values: Array, errors: Array) -> tuple[float, float]:
