@@ -10,6 +10,8 @@ import resfo
 import xarray as xr
 from helpers import ricker, rms, write_cube
 
+import tl4d_cli as tl4d
+
 SET_A = f"--config {cranfield.CONFIG}"
 BRINE_VP, FIVE_PER_CENT_VP = 3674.02, 3537.61
 
@@ -246,6 +248,28 @@ def test_compare_finds_the_law_that_made_the_data(run, field_model):
     )
     run("amp-diff reuss.nc -o amplitudes.nc")
     run.refuses("compare shifts.nc amplitudes.nc -o out.nc", "share no map")
+
+
+def test_the_verdict_allows_for_noise_and_for_what_was_not_compared(text_only, run):
+    rows, columns = np.indices((30, 30))
+    true = np.exp(-((rows - 8) ** 2 + (columns - 15) ** 2) / 20)
+
+    def shifts(values, error):
+        maps = {"pulldown": values, "pulldown_error": error + 0 * values}
+        return xr.Dataset(
+            {name: (("iline", "xline"), part) for name, part in maps.items()},
+            {"iline": np.arange(30), "xline": np.arange(30)},
+        )
+
+    def verdict(predicted, noise):
+        observed = shifts(true + np.random.default_rng(1).normal(0, noise, true.shape), noise)
+        summary = tl4d.report(tl4d.compare(observed, shifts(predicted, 0)), output="report.html")
+        return summary["verdicts"]["Does the flow model agree?"]
+
+    assert verdict(true, 0.01) == "The flow model agrees with the surveys, within their errors."
+    assert "too noisy to test" in verdict(true, 0.3)
+    assert "does not agree" in verdict(np.roll(true, 12, 0), 0.3)
+    assert "(doubtful)" in verdict(np.where(rows > 9, true, np.nan), 0.01)
 
 
 def test_the_cranfield_model_shows_the_papers_findings(tmp_path):

@@ -37,6 +37,7 @@ STATISTICS = {
 }
 # Of the observed map's large values. A thickness has no noise around it, so its outline lies near its very edge.
 ANOMALY_SHARES = {"pulldown": 0.3, "amp_change_pct": 0.3, "total_thickness": 0.05, "pressure_change": 0.3}
+MOST_LEFT_OUT = 0.2  # of an anomaly
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,13 +78,14 @@ def compare(
     arrays: dict[str, Any] = {}
     quantities: dict[str, Quantity] = {}
     rows: list[dict[str, Any]] = [{"prediction": maps.name} for maps in predicted]
-    scores, summary = np.zeros(len(predicted)), {}
+    scores, summary, doubts = np.zeros(len(predicted)), dict[str, Any](), []
     for key in keys:
         units, meaning = COMPARED[key]
         shared = np.isfinite(seen.values[key] + sum(values[key] for values in moved))
         if shared.sum() < 2:
             raise Tl4dError(f"{seen.name} and the predictions share {shared.sum()} reliable bins of {key}.")
         summary[f"{key}_bins"] = int(shared.sum())
+        doubts += _left_out(key, shared, seen.values[key], [values[key] for values in moved])
         arrays[f"{key}_observed"], quantities[f"{key}_observed"] = (
             seen.values[key],
             Quantity(units, f"observed {meaning}", True),
@@ -108,6 +110,9 @@ def compare(
             quantities[f"{key}_{statistic}"] = Quantity(
                 units if statistic == "rms_misfit" else "1", long_name, dims=("prediction",)
             )
+    for doubt in doubts:
+        log.warning(doubt)
+    summary |= {"doubtful_because": " ".join(doubts)} if doubts else {}
     ranks = 1 + np.argsort(np.argsort(scores, kind="stable"))
     if output is not None:
         arrays |= {"prediction": [maps.name for maps in predicted], "rank": ranks}
@@ -116,8 +121,30 @@ def compare(
         origin = sum((maps.provenance for maps in predicted), seen.provenance)
         with create_result(output, "comparison", seen.grid, quantities, origin) as result:
             result.write_all(arrays)
+            result.set_attributes(doubtful_because=" ".join(doubts))
     ranking = [{"rank": int(ranks[k]), **rows[k]} for k in np.argsort(ranks)]
     return summary | {"best": ranking[0]["prediction"], "ranking": ranking}
+
+
+def _left_out(key: str, shared: Array, observed: Array, predicted: list[Array]) -> list[str]:
+    """A model can agree in every bin that is compared, and still miss the plume."""
+
+    def share(values: Array) -> float:
+        sizes = np.nan_to_num(abs(values))
+        sizes *= sizes > ANOMALY_SHARES[key] * percentile(abs(values), 99)
+        return float(ratio(sizes[~shared].sum(), sizes.sum()))
+
+    cases = {
+        "of the observed {} lies where a prediction has no reliable value": share(observed),
+        "of a predicted {} lies where the observed one is unreliable or missing": max(
+            map(share, (np.where(shared | np.isnan(observed), values, np.nan) for values in predicted))
+        ),
+    }
+    return [
+        f"{part:.0%} {text.format(COMPARED[key][1])}, and is not compared."
+        for text, part in cases.items()
+        if part > MOST_LEFT_OUT
+    ]
 
 
 def _read(source: Source, seen: Maps | None = None) -> Maps:
