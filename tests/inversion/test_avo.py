@@ -141,6 +141,31 @@ def test_doubts_are_told_and_travel(run, text_only, stacks):
     run.refuses("separate avo.nc --config stiff.toml -o out.nc", "pressure_law")
 
 
+def test_slips_in_one_stack_are_caught(run, text_only, stacks):
+    folder = stacks()[0]
+    near, far = (xr.load_dataset(folder / f"{angle}.nc") for angle in (8, 32))
+    well = {"well": folder / "well.las", "checkshot": folder / "checkshot.csv"}
+
+    def inverted(*pairs, angle=(8, 32)):
+        return tl4d.invert_avo(*pairs, angle=list(angle), **well)
+
+    assert not inverted(near, far).doubtful_because
+    assert "each other's angle" in inverted(near, far, angle=(32, 8)).doubtful_because
+    backward = tl4d.calibrate(
+        *(folder / f"{name}_32deg.sgy" for name in ("monitor", "baseline")), top=far.top, bottom=far.bottom
+    )
+    assert "disagree on the pull-down" in inverted(near, backward).doubtful_because
+    with pytest.raises(tl4d.UsageError, match="is a copy"):
+        inverted(near, near.copy())
+
+    kept = (far.iline > 110) | (far.samples > far.bottom + 50)
+    muted = inverted(near, far.assign({name: far[name].where(kept, 0) for name in ("baseline", "monitor")}))
+    np.testing.assert_array_equal(muted.reservoir_ai_change_pct.isnull().all("xline"), far.iline <= 110)
+    assert not muted.reliable.sel(iline=slice(110)).any() and "no data in the reservoir" in muted.warnings
+    tl4d.report(tl4d.separate(muted, config=folder / "rock.toml"), output="report.html")
+    assert "over at least" in Path("report.html").read_text()
+
+
 def test_the_frame_follows_the_simulators_pressure(run):
     Path("before.csv").write_text("brine,co2,pressure_mpa\n1,0,12\n1,0,12\n")
     Path("after.csv").write_text(f"brine,co2,pressure_mpa\n1,0,16\n{1 - SATURATION},{SATURATION},9\n")

@@ -19,6 +19,7 @@ from tl4d_cli.io.netcdf import NetcdfFile
 from tl4d_cli.io.outlines import check_outlines, map_positions, warn_if_unplaced, write_outlines
 from tl4d_cli.io.results import create_result
 from tl4d_cli.io.rock_config import RockConfig
+from tl4d_cli.survey.grid import borders_on_unseen
 from tl4d_cli.survey.quantities import Quantity
 
 log = logging.getLogger(__name__)
@@ -114,17 +115,16 @@ def separate(
     }
     front, co2 = (numbers > 0 for numbers in bodies.values())
     reliable = (dataset.read_map("reliable") == 1) & (maps["misfit_sigmas"] < MOST_MISFIT_SIGMAS)
-    doubts = _doubts(dataset, response, maps, front | co2, reliable)
     area = float(np.prod(grid.bin_size_m()))
     facts: dict[str, Any] = {
         "front_area_m2": front.sum() * area,
         "typical_rise_mpa": median(rise[front]),
         "smallest_detectable_rise_mpa": FRONT_SIGMAS
         * median(error[~(front | co2)] if not (front | co2).all() else error),
-        "front_reaches_the_edge": int(
-            (front & ~ndimage.binary_erosion(np.isfinite(rise), border_value=grid.is_line)).any()
-        ),
+        "front_reaches_the_edge": int(borders_on_unseen(front, np.isfinite(rise))),
+        "unreliable_bins": int((np.isfinite(rise) & ~reliable).sum()),
     }
+    doubts = _doubts(dataset, response, maps, front | co2, reliable, facts)
     if permit.boundary is not None and front.any():
         at = map_positions(grid)[front]
         facts["front_outside_boundary_pct"] = 100 * float(
@@ -191,8 +191,14 @@ def _doubts(
     maps: Arrays,
     changed: Array,
     reliable: Array,
+    facts: dict[str, Any],
 ) -> list[str]:
     doubts = []
+    if facts["typical_rise_mpa"] < facts["smallest_detectable_rise_mpa"]:
+        doubts.append(
+            "The typical rise is less than would show elsewhere in the survey. "
+            "If the rock is more sensitive to pressure than stated, some of the CO2 is pressure."
+        )
     if changed.any() and (poor := np.mean(~reliable[changed])) > MOST_POOR_SHARE:
         doubts.append(
             f"In {poor:.0%} of the changed bins, the pull-down is unreliable or the rock cannot give the change."

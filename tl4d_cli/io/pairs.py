@@ -14,7 +14,7 @@ from tl4d_cli.io.formats import open_survey, read_picks
 from tl4d_cli.io.netcdf import NetcdfFile
 from tl4d_cli.io.segy.geometry import SegyOptions
 from tl4d_cli.strips import count_where, filled_map, first_where, in_strips
-from tl4d_cli.survey.cubes import HoldsGathers, provenance_of_two, warn_if_identical, without_offset
+from tl4d_cli.survey.cubes import HoldsGathers, are_identical, provenance_of_two, without_offset
 from tl4d_cli.survey.dates import SurveyDate
 from tl4d_cli.survey.grid import Grid
 from tl4d_cli.survey.horizons import place_horizon
@@ -69,7 +69,8 @@ def open_pair(
             date_source=os.path.basename(monitor.name),
             skipped_ms=float(grid.samples[0] - baseline.cube.grid.samples[0]),
         )
-        warn_if_identical(before, after, name)
+        if are_identical(before, after):  # which would pass for a store that has not changed
+            log.warning(f"{name}: the traces that were sampled are identical. Is one survey given twice?")
     if pair.grid.is_vsp:
         raise HoldsGathers(pair.name)
     if pair.grid.skips_lines:

@@ -4,7 +4,7 @@ import numpy as np
 
 from tl4d_cli.arrays import percentile
 from tl4d_cli.io.netcdf import NetcdfFile
-from tl4d_cli.reporting.findings import area_text, rounded
+from tl4d_cli.reporting.findings import area_text, counted, rounded
 from tl4d_cli.reporting.page import Point
 
 
@@ -12,10 +12,13 @@ def pressure_findings(dataset: NetcdfFile) -> list[Point]:
     facts, doubts = dataset.attributes, str(dataset.attributes["doubtful_because"])
     mark, bins = " (doubtful)" * bool(doubts), int(dataset.read_map("pressure_front").sum())
     limit = f"A rise of {rounded(facts['smallest_detectable_rise_mpa'])} MPa would have shown."
+    if unreliable := int(facts["unreliable_bins"]):
+        limit += f" The estimate is unreliable in {counted(unreliable, 'bin', 'bins')}."
     rest = f"{doubts} {limit} {facts['assumptions']}".strip()
     if not bins:
         return [(f"No rise in pore pressure is detected{mark}.", rest, bool(doubts))]
     rise, size = rounded(facts["typical_rise_mpa"]), area_text(facts["front_area_m2"], bins)
+    size = "at least " * bool(facts["front_reaches_the_edge"]) + size
     points = [(f"The pore pressure has risen by about {rise} MPa over {size}{mark}.", rest, bool(doubts))]
     if facts["front_reaches_the_edge"]:
         points.append(
@@ -33,6 +36,8 @@ def pressure_findings(dataset: NetcdfFile) -> list[Point]:
                 True,
             )
             if outside_pct
+            else ("Whether the pressure front stays inside the boundary is not known.", "", False)
+            if facts["front_reaches_the_edge"]
             else (f"The pressure front lies inside the boundary{mark}.", "", False)
         )
     return points

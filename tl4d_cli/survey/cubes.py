@@ -68,11 +68,10 @@ def _some_traces(cube: Cube) -> Array:
     )
 
 
-def warn_if_identical(baseline: Cube, monitor: Cube, name: str) -> None:
-    """No two recordings are. One survey given twice would pass for a store that has not changed."""
-    before, after = _some_traces(baseline), _some_traces(monitor)
-    if np.isfinite(before).any() and np.array_equal(before, after, equal_nan=True):
-        log.warning(f"{name}: the traces that were sampled are identical. Is one survey given twice?")
+def are_identical(one: Cube, other: Cube) -> bool:
+    """In a sample of their traces. No two recordings are."""
+    first, second = _some_traces(one), _some_traces(other)
+    return bool(np.isfinite(first).any()) and np.array_equal(first, second, equal_nan=True)
 
 
 def without_offset(cube: Cube, name: str) -> Cube:

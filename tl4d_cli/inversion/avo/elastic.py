@@ -20,7 +20,13 @@ from tl4d_cli.inversion.acoustic_impedance import (
 )
 from tl4d_cli.inversion.avo.baseline import Baseline
 from tl4d_cli.inversion.avo.change import AvoChange
-from tl4d_cli.inversion.avo.stacks import Stack, prepare_stacks, tie_stacks
+from tl4d_cli.inversion.avo.stacks import (
+    Stack,
+    disputed_share,
+    prepare_stacks,
+    tie_better_exchanged,
+    tie_stacks,
+)
 from tl4d_cli.inversion.wavelet import SurveyWavelet
 from tl4d_cli.io.files import PathLike
 from tl4d_cli.io.results import create_result
@@ -37,6 +43,8 @@ log = logging.getLogger(__name__)
 LEAST_SPREAD = np.sin(np.radians(20)) ** 2  # of sin^2 of the angles: that of stacks at 0 and 20 degrees
 WIDEST_DEG = 45.0  # beyond it, the linear form departs fast from Zoeppritz's equations
 MOST_ESTIMATED_SHEAR = 0.5
+MOST_LOST_SHARE = 0.2  # of the reservoir's samples
+MOST_DISPUTED_SHARE = 1 / 3
 PROPERTIES = {"ai": ("kg/m2/s", "P impedance"), "si": ("kg/m2/s", "S impedance"), "rho": ("kg/m3", "density")}
 BY_TIE = ("stack", "well")
 QUANTITIES = {
@@ -110,7 +118,17 @@ def invert_avo(
         check_log_reaches_reservoir(tie, pair, tie.bin)
     baseline = Baseline.of(pair, np.radians(angles), ties, wavelets)
     change = AvoChange(stacks, wavelets, ties[0], density_share, baseline.solves_density)
-    for doubt in (doubts := _doubts(angles, ties)):
+    doubts = _doubts(angles, ties)
+    if tie_better_exchanged(stacks, ties, wells, tie_window_ms, max_bulk_shift_ms):
+        doubts.append(
+            "The nearest and farthest stacks tie better with each other's angle. Check the angles' order."
+        )
+    if (share := disputed_share(stacks)) > MOST_DISPUTED_SHARE:
+        doubts.append(
+            f"The stacks disagree on the pull-down in {share:.0%} of the delayed bins. "
+            "Are they of the same vintages, in the same order?"
+        )
+    for doubt in doubts:
         log.warning(doubt)
     density = _density_text(baseline, density_share)
     grid = replace(pair.grid, angle_deg=None)
@@ -119,10 +137,16 @@ def invert_avo(
         floats = (6 * len(stacks) + 14) * change.band.length
         halo, job = max(stack.halo for stack in stacks), _Inversion(stacks, baseline, change)
         maps = run_blocks("Inverting", grid.shape, job, floats_per_bin=floats, halo=halo, sink=result)
+        is_muted = maps.pop("is_muted")
+        reliable = change.reliable & ~is_muted
+        if muted_bins := int(is_muted.sum()):
+            log.warning(
+                f"A stack has no data in the reservoir in {muted_bins:,} bins, so they get no mean change."
+            )
         result.write_all(
             maps
             | (change.pulldown or {})
-            | {"reliable": change.reliable}
+            | {"reliable": reliable}
             | dict(zip(("top", "bottom"), pair.horizons()))
         )
         result.write_all(_errors(baseline, change) | _tie_arrays(grid, ties, wavelets))
@@ -146,7 +170,7 @@ def invert_avo(
         ],
         "density": density,
         "si_from_the_stacks_pct": 100 * baseline.shear_gain,
-        **change_summary(maps["reservoir_ai_change_pct"], change.reliable),
+        **change_summary(maps["reservoir_ai_change_pct"], reliable),
         "median_si_change_error_pct": median(maps["reservoir_si_change_pct_error"]),
         **({"is_doubtful": True} if doubts else {}),
     }
@@ -238,8 +262,16 @@ class _Inversion:
         for state in ("baseline", "monitor"):
             found[f"vs_vp_{state}"] = found[f"si_{state}"] / found[f"ai_{state}"]
         middle = np.nan_to_num(self.change.horizons[:, *block.target].mean(axis=0)).clip(0, band.count - 1)
+        samples, (tops, bottoms) = np.arange(band.count), self.change.horizons[:, *block.target, None]
+        gaps = (lost & (samples >= tops) & (samples <= bottoms)).sum(axis=2, keepdims=True)
+        # Left as zeros, the missing part would show no change.
+        is_muted = (gaps > MOST_LOST_SHARE * (bottoms - tops))[..., 0]
+        found |= {
+            name: np.where(is_muted, np.nan, values) for name, values in found.items() if values.ndim == 2
+        }
         return found | {
-            "reservoir_ai": np.take_along_axis(before[0], middle.astype(int)[..., None], 2)[..., 0]
+            "is_muted": is_muted & np.any([np.isfinite(traces).any(axis=2) for traces, _ in read], axis=0),
+            "reservoir_ai": np.take_along_axis(before[0], middle.astype(int)[..., None], 2)[..., 0],
         }
 
 

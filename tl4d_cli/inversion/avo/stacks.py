@@ -14,6 +14,8 @@ from tl4d_cli.engine.pilot import Pilot
 from tl4d_cli.errors import Tl4dError, UsageError
 from tl4d_cli.inversion.wavelet import SurveyWavelet
 from tl4d_cli.kernels.interpolation import warp
+from tl4d_cli.strips import masked
+from tl4d_cli.survey.cubes import are_identical
 from tl4d_cli.survey.grid import ALL, Grid
 from tl4d_cli.survey.pair import Pair
 from tl4d_cli.timelapse.analysis import analyse_pair
@@ -27,6 +29,9 @@ log = logging.getLogger(__name__)
 # Stacks are left as they are if they differ by less than these periods: in the mean, and from place to place.
 LEAST_SHIFT, LEAST_SCATTER = 1 / 8, 1 / 25
 ANGLE_TOLERANCE_DEG = 2.0
+CLEARLY_LESS = 0.7  # of the energy that a tie leaves unexplained
+DELAY_TOLERANCE = 0.25  # of a pull-down: what multiples and tuning may make two stacks differ by
+LEAST_DELAYED_BINS = 50  # fewer may be noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,12 +105,10 @@ def _check_same_survey(pair: Pair, nearest: Pair) -> None:
             f"The stacks must share one grid, but {pair.name} has {pair.grid.describe()} "
             f"and {nearest.name} has {nearest.grid.describe()}."
         )
-    if (
-        pair is not nearest
-        and pair.provenance.paths[:1] == nearest.provenance.paths[:1]
-        and pair.name == nearest.name
-    ):
-        raise UsageError(f"{pair.name} is given twice: each angle needs its own pair.")
+    if pair is not nearest and are_identical(pair.baseline, nearest.baseline):
+        raise UsageError(
+            f"{pair.name} is given twice, or is a copy of {nearest.name}: each angle needs its own pair."
+        )
     if pair.date and nearest.date and pair.date.text[:4] != nearest.date.text[:4]:
         log.warning(
             f"{pair.name} is dated {pair.date.text} and {nearest.name} {nearest.date.text}. Are they one vintage?"
@@ -158,6 +161,40 @@ def tie_stacks(
             SurveyWavelet.from_ties(delayed, 1.0, stack.grid, wavelets[0].band if wavelets else None)
         )
     return every, wavelets
+
+
+def tie_better_exchanged(
+    stacks: Sequence[Stack],
+    ties: list[list[Tie]],
+    wells: Sequence[WellSpec],
+    window_ms: tuple[float, float] | None,
+    max_shift_ms: float | None,
+) -> bool:
+    """Whether the nearest and the farthest stack fit the wells clearly better with each other's angle."""
+    ends = [replace(stacks[k], angle_deg=stacks[-1 - k].angle_deg) for k in (0, -1)]
+    with messages_about(None):
+        exchanged = tie_stacks(ends, wells, window_ms, max_shift_ms)[0]
+    given, other = (
+        sum(1 - tie.fit.correlation**2 for own in both for tie in own)
+        for both in ([ties[0], ties[-1]], exchanged)
+    )
+    return bool(other < CLEARLY_LESS * given)
+
+
+def disputed_share(stacks: Sequence[Stack]) -> float:
+    """Of the bins in which the nearest stack or another is plainly delayed, those in which the two disagree."""
+    shares = [0.0]
+    for stack in stacks[1:]:
+        if not (stack.pulldown and stacks[0].pulldown):
+            continue
+        near, far = (
+            masked(maps["pulldown"], maps["reliable"]) for maps in (stacks[0].pulldown, stack.pulldown)
+        )
+        noise = 3 * np.hypot(stacks[0].pulldown["pulldown_error"], stack.pulldown["pulldown_error"])
+        larger, steepness = np.maximum(abs(near), abs(far)), np.tan(np.radians(stack.angle_deg)) ** 2
+        disputed = abs(near - far) > np.maximum(noise, (steepness + DELAY_TOLERANCE) * larger)
+        shares.append((disputed & (larger > noise)).sum() / max((larger > noise).sum(), LEAST_DELAYED_BINS))
+    return max(shares)
 
 
 def joint_pulldown(stacks: Sequence[Stack]) -> Arrays | None:
