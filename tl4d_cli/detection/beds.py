@@ -158,5 +158,6 @@ class Slicer:
 
 def _onsets(traces: Array) -> Array:
     """NaN for a dead trace. A silent one, as in modelled data, counts as whole."""
-    firsts = ((traces > 0) | (traces < 0)).argmax(axis=2)
+    firsts, is_late = np.zeros(traces.shape[:2]), ~(abs(traces[..., 0]) > 0)
+    firsts[is_late] = (abs(traces[is_late]) > 0).argmax(axis=1)
     return np.where(count_gaps(traces) >= 0, firsts, np.nan).astype(np.float32)
