@@ -1,6 +1,6 @@
-"""Pilot traces: the thousand or so from which anything that holds for a whole survey is estimated.
+"""Pilot traces: the few hundred from which anything that holds for a whole survey is estimated.
 
-Which traces depends on the grid alone, never on the blocks.
+Which traces depends on the grid and the noise, never on the blocks.
 """
 
 from dataclasses import dataclass
@@ -13,8 +13,8 @@ from tl4d_cli.io.netcdf_library import keeping_files_open
 from tl4d_cli.survey.grid import Cube, Grid
 
 RUN_TRACES = 16
-MOST_RUNS = 120
-MOST_PILOT_SAMPLES = 900_000  # so short traces, which each tell less, come in greater numbers
+MOST_RUNS, MOST_RUNS_IN_NOISE = 36, 120
+MOST_PILOT_SAMPLES = 1_200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +53,14 @@ class Pilot:
         return [(np.arange(size) + 0.5) * count / size - 0.5 for size, count in zip(grid.shape, self.lattice)]
 
 
-def read_pilot(grid: Grid, cubes: list[Cube], name: str) -> tuple[Pilot, list[Array]]:
+def runs_wanted(grid: Grid, is_noisy: bool) -> int:
+    most = MOST_RUNS_IN_NOISE if is_noisy else MOST_RUNS
+    return int(np.clip(MOST_PILOT_SAMPLES / (RUN_TRACES * grid.samples.size), 1, most))
+
+
+def read_pilot(grid: Grid, cubes: list[Cube], name: str, is_noisy: bool = False) -> tuple[Pilot, list[Array]]:
     """The pilot's traces from each cube. The lattice is refined if it misses most of the live ones."""
-    wanted = int(np.clip(MOST_PILOT_SAMPLES / (RUN_TRACES * grid.samples.size), 1, MOST_RUNS))
+    wanted = runs_wanted(grid, is_noisy)
     pilot = Pilot.spread_over(grid, wanted)
     runs = pilot.runs
     for refinement in range(1, 12):

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tl4d_cli.arrays import Array, median, percentile, ratio
-from tl4d_cli.engine.pilot import Pilot, read_pilot
+from tl4d_cli.engine.pilot import Pilot, read_pilot, runs_wanted
 from tl4d_cli.errors import Tl4dError
 from tl4d_cli.kernels.alignment import Scales
 from tl4d_cli.kernels.amplitudes import energy_and_slope
@@ -30,6 +30,9 @@ log = logging.getLogger(__name__)
 
 LEAST_TRACE_CORRELATION = 0.3  # unrelated traces reach about 0.25
 STATIC_PERIODS, PULLDOWN_PERIODS = 1.5, 3.0  # how far the search for a shift goes by default
+MOST_PHASE_ERROR = (
+    0.008  # radians, or a five-hundredth of a period in a pull-down. Beyond it, more traces are read
+)
 SPARSE_SHARE = 0.3  # of the samples are exactly zero in noise-free modelled data; mutes take less
 DEFAULT_SMOOTH_3D, DEFAULT_SMOOTH_2D = 2, 8  # about twenty traces in each case
 
@@ -96,6 +99,10 @@ def analyse_pair(
     scales = Scales(period, max_shift + bulk, along_runs, max(period / 4, 1))
 
     estimate = WaveletEstimate(traces, scales, match_spectrum, match_phase)
+    could_have = len(Pilot.spread_over(grid, runs_wanted(grid, is_noisy=True)).runs)
+    if estimate.phase_variance > MOST_PHASE_ERROR**2 and could_have > 1.5 * len(pilot.runs):
+        pilot, traces, amplitudes = _read_pilot_traces(pair, is_noisy=True)
+        estimate = WaveletEstimate(replace(traces, period=period), scales, match_spectrum, match_phase)
     if abs(estimate.phase_deg) > 120 and alike:
         log.warning(
             f"{pair.name}: the phases differ by {estimate.phase_deg:.0f} degrees, as if one polarity were reversed."
@@ -127,12 +134,12 @@ def analyse_pair(
     )
 
 
-def _read_pilot_traces(pair: Pair) -> tuple[Pilot, PilotTraces, list[float]]:
+def _read_pilot_traces(pair: Pair, is_noisy: bool = False) -> tuple[Pilot, PilotTraces, list[float]]:
     """Also returns each survey's typical amplitude, by which its traces have been divided."""
     count = pair.grid.samples.size
     if count < 16:
         raise Tl4dError(f"{pair.name}: traces of {count} samples are too short to compare.")
-    pilot, surveys = read_pilot(pair.grid, [pair.baseline, pair.monitor], pair.name)
+    pilot, surveys = read_pilot(pair.grid, [pair.baseline, pair.monitor], pair.name, is_noisy)
     exponents = [_binary_exponent(traces) for traces in surveys]
     baseline, monitor = (
         bridge_gaps(convolve(np.ldexp(traces, -exponent), np.ones(1), muted=np.nan))
