@@ -155,8 +155,7 @@ def test_slips_in_one_stack_are_caught(run, text_only, stacks):
         *(folder / f"{name}_32deg.sgy" for name in ("monitor", "baseline")), top=far.top, bottom=far.bottom
     )
     assert "disagree on the pull-down" in inverted(near, backward).doubtful_because
-    with pytest.raises(tl4d.UsageError, match="is a copy"):
-        inverted(near, near.copy())
+    assert "a copy of the other" in inverted(near, near.copy()).doubtful_because
 
     kept = (far.iline > 110) | (far.samples > far.bottom + 50)
     muted = inverted(near, far.assign({name: far[name].where(kept, 0) for name in ("baseline", "monitor")}))

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ from tl4d_cli.inversion.wavelet import SurveyWavelet
 from tl4d_cli.io.files import PathLike
 from tl4d_cli.io.results import create_result
 from tl4d_cli.physics.impedance import DEFAULT_DENSITY_SHARE
+from tl4d_cli.survey.cubes import are_identical
 from tl4d_cli.survey.grid import Grid
 from tl4d_cli.survey.pair import Pair
 from tl4d_cli.survey.provenance import Provenance
@@ -119,6 +121,8 @@ def invert_avo(
     baseline = Baseline.of(pair, np.radians(angles), ties, wavelets)
     change = AvoChange(stacks, wavelets, ties[0], density_share, baseline.solves_density)
     doubts = _doubts(angles, ties)
+    if any(are_identical(one.baseline, other.baseline) for one, other in combinations(pairs, 2)):
+        doubts.append("Two stacks hold the same traces, so one seems to be a copy of the other.")
     if tie_better_exchanged(stacks, ties, wells, tie_window_ms, max_bulk_shift_ms):
         doubts.append(
             "The nearest and farthest stacks tie better with each other's angle. Check the angles' order."

@@ -15,7 +15,6 @@ from tl4d_cli.errors import Tl4dError, UsageError
 from tl4d_cli.inversion.wavelet import SurveyWavelet
 from tl4d_cli.kernels.interpolation import warp
 from tl4d_cli.strips import masked
-from tl4d_cli.survey.cubes import are_identical
 from tl4d_cli.survey.grid import ALL, Grid
 from tl4d_cli.survey.pair import Pair
 from tl4d_cli.timelapse.analysis import analyse_pair
@@ -105,10 +104,12 @@ def _check_same_survey(pair: Pair, nearest: Pair) -> None:
             f"The stacks must share one grid, but {pair.name} has {pair.grid.describe()} "
             f"and {nearest.name} has {nearest.grid.describe()}."
         )
-    if pair is not nearest and are_identical(pair.baseline, nearest.baseline):
-        raise UsageError(
-            f"{pair.name} is given twice, or is a copy of {nearest.name}: each angle needs its own pair."
-        )
+    if (
+        pair is not nearest
+        and pair.provenance.paths[:1] == nearest.provenance.paths[:1]
+        and pair.name == nearest.name
+    ):
+        raise UsageError(f"{pair.name} is given twice: each angle needs its own pair.")
     if pair.date and nearest.date and pair.date.text[:4] != nearest.date.text[:4]:
         log.warning(
             f"{pair.name} is dated {pair.date.text} and {nearest.name} {nearest.date.text}. Are they one vintage?"
