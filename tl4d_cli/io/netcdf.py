@@ -93,13 +93,16 @@ class NetcdfFile:
         }
         return Provenance(paths=(self.file.path,), results=(self.file.path,) * bool(self.kind), **stored)
 
+    @cached_property
+    def _sizes(self) -> dict[str, int]:
+        return {dim: size for item in self.variables.values() for dim, size in zip(item.dims, item.shape)}
+
     @property
     def was_cut(self) -> bool:
         """Whether a result has been cropped since it was written, so that its tables no longer fit its maps."""
-        sizes = {dim: size for item in self.variables.values() for dim, size in zip(item.dims, item.shape)}
         with suppress(ValueError, TypeError, AttributeError):
             written = json.loads(self.attributes.get("tl4d_sizes", "{}"))
-            return any(sizes.get(dim, 1) != size for dim, size in written.items() if dim in self)
+            return any(self._sizes.get(dim, 1) != size for dim, size in written.items() if dim in self)
         return False
 
     def require_whole(self) -> None:
@@ -153,8 +156,7 @@ class NetcdfFile:
 
     @cached_property
     def _coordinates(self) -> list[Array]:
-        sizes = {dim: size for item in self.variables.values() for dim, size in zip(item.dims, item.shape)}
-        lengths = [sizes[axis] if axis else 1 for axis in self._axes]
+        lengths = [self._sizes[axis] if axis else 1 for axis in self._axes]
         check_size(self.name, lengths[0] * lengths[1], lengths[2])
         coordinates = []
         for names, axis in zip(AXIS_NAMES, self._axes):

@@ -89,9 +89,9 @@ class ResultWriter:
     def _write_crs(self, description: dict[str, Any]) -> None:
         """As the CF conventions ask."""
         self.write("spatial_ref", 0)
-        self._store.set_attributes("spatial_ref", description)
+        self.describe("spatial_ref", **description)
         for axis in "xy":
-            self._store.set_attributes(f"cdp_{axis}", {"standard_name": f"projection_{axis}_coordinate"})
+            self.describe(f"cdp_{axis}", standard_name=f"projection_{axis}_coordinate")
 
     def write(self, name: str, values: ArrayLike, where: tuple[slice, ...] = ()) -> None:
         """Write a whole variable, or the bins `where` of a cube."""
