@@ -8,6 +8,7 @@ from tl4d_cli.errors import Tl4dError
 from tl4d_cli.io.netcdf import NetcdfFile
 from tl4d_cli.reporting import evidence, findings
 from tl4d_cli.reporting.mass_findings import anomaly_trends, growth_finding, layer_findings
+from tl4d_cli.reporting.model_findings import model_findings
 from tl4d_cli.reporting.page import Page, Point
 from tl4d_cli.reporting.pressure_findings import avo_findings, pressure_findings
 from tl4d_cli.survey.provenance import Provenance
@@ -114,7 +115,7 @@ def _missed(results: Results) -> Answer:
 def _model(results: Results) -> Answer:
     comparisons = results.every("comparison")
     unknown = [(UNKNOWN, "tl4d compare holds a flow simulation against these results.", False)]
-    points = findings.model_findings(comparisons) if comparisons else unknown
+    points = model_findings(comparisons) if comparisons else unknown
     return Answer(
         "Does the flow model agree?", points, partial(evidence.add_comparisons, comparisons=comparisons)
     )
