@@ -296,8 +296,10 @@ def _pulldown_finding(dataset: NetcdfFile) -> list[Point]:
     ]
 
 
-def findings_of(dataset: NetcdfFile) -> list[Point]:
-    """Of time shifts, amplitudes or impedance."""
+def findings_of(dataset: NetcdfFile, has_plume: bool = False) -> list[Point]:
+    """Of time shifts, amplitudes or impedance. A plume's own findings stand in for the first two."""
+    if has_plume and dataset.kind in ("shifts", "amplitudes"):
+        return []
     if dataset.kind == "shifts":
         return _pulldown_finding(dataset)
     if dataset.kind == "amplitudes":

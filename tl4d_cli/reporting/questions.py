@@ -68,8 +68,8 @@ def _where(results: Results) -> Answer:
     unknown = [("The plume was not outlined.", "Run tl4d plume to test for CO2 and for leaks.", False)]
     points = findings.plume_findings(plume) if plume else unknown
     points += [growth_finding(series)] if series else []
-    others = results.every("impedance", *(() if plume else ("shifts", "amplitudes")))
-    points += [point for dataset in others for point in findings.findings_of(dataset)]
+    others = results.every("impedance", "shifts", "amplitudes")
+    points += [point for dataset in others for point in findings.findings_of(dataset, bool(plume))]
     return Answer(
         "Where is the CO2?", points, partial(evidence.add_plume, plumes=results.every("plume"), series=series)
     )
